@@ -1,0 +1,79 @@
+// A promise cannot be killed, so cancellation is a signal. A scope makes one ambient for everything started under it.
+import { AsyncLocalStorage } from 'node:async_hooks';
+
+/** Whatever waits takes a signal, and rejects with its reason when it aborts. */
+export interface Abortable {
+  signal?: AbortSignal;
+}
+
+/** Holds a signal behind a getter, so that it is only built when someone asks. */
+export interface Scope {
+  readonly signal: AbortSignal | undefined;
+}
+
+// Made on first use: tracking async context slows every promise in the process.
+let scopes: AsyncLocalStorage<Scope | undefined> | undefined;
+
+/** The ambient signal: a handler's under `handlerCancellation`, or a job's. */
+export function currentSignal(): AbortSignal | undefined {
+  return currentScope()?.signal;
+}
+
+export function currentScope(): Scope | undefined {
+  return scopes?.getStore();
+}
+
+/** Runs `fn` under `scope`, or under none. */
+export function runInScope<T>(scope: Scope | undefined, fn: () => T): T {
+  if (scope === undefined && scopes === undefined) return fn();
+  scopes ??= new AsyncLocalStorage();
+  return scopes.run(scope, fn);
+}
+
+const listenersBySignal = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>();
+
+/**
+ * Calls `listener` when `signal` aborts, until the returned function is called. Any number of waits share one
+ * event listener, so that a signal given to a thousand requests draws no leak warning.
+ */
+export function onAbort(signal: AbortSignal, listener: (reason: unknown) => void): () => void {
+  let listeners = listenersBySignal.get(signal);
+  if (listeners === undefined) {
+    const created = new Set<(reason: unknown) => void>();
+    const notify = (): void => {
+      for (const each of created) each(signal.reason);
+    };
+    signal.addEventListener('abort', notify, { once: true });
+    listenersBySignal.set(signal, created);
+    listeners = created;
+  }
+  listeners.add(listener);
+  return () => listeners.delete(listener);
+}
+
+/** Stops waiting for `promise` when `signal` aborts. The work behind it goes on. */
+export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  if (signal === undefined) return promise;
+  return new Promise((resolve, reject) => {
+    if (signal.aborted) reject(signal.reason);
+    const stopListening = onAbort(signal, reject);
+    promise.then(resolve, reject).finally(stopListening);
+  });
+}
+
+/** Waits for `ms`. Rejects early when the given signal or the ambient one aborts. */
+export async function sleep(ms: number, options?: Abortable): Promise<void> {
+  const signals = [options?.signal, currentSignal()].filter((signal) => signal !== undefined);
+  for (const signal of signals) signal.throwIfAborted();
+  let timer: NodeJS.Timeout | undefined;
+  let listening: (() => void)[] = [];
+  try {
+    await new Promise((resolve, reject) => {
+      timer = setTimeout(resolve, Math.min(ms, 2 ** 31 - 1));
+      listening = signals.map((signal) => onAbort(signal, reject));
+    });
+  } finally {
+    clearTimeout(timer);
+    for (const stop of listening) stop();
+  }
+}

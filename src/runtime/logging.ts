@@ -1,0 +1,139 @@
+import { inspect } from 'node:util';
+import { ArgumentError } from '../collections/errors.ts';
+import { checkOptions } from './options.ts';
+
+const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
+const AREAS = ['access', 'client', 'internal', 'server', 'web', 'websocket'] as const;
+
+export type LogLevel = (typeof LEVELS)[number];
+export type LoggerName = `aiowire.${(typeof AREAS)[number]}`;
+type Severity = Exclude<LogLevel, 'silent'>;
+
+/** `logger` holds the logger's name, and `err` the error if there is one. */
+export type LogFields = Record<string, unknown>;
+
+/** Where log records go. A pino logger is one. */
+export interface Logger {
+  debug(fields: LogFields, message: string): void;
+  info(fields: LogFields, message: string): void;
+  warn(fields: LogFields, message: string): void;
+  error(fields: LogFields, message: string): void;
+  isLevelEnabled?(level: string): boolean;
+}
+
+export interface LoggingOptions {
+  /** Default: `AIOWIRE_LOG`; without it `warn` for stderr, and whatever its own level allows for a `logger`. */
+  level?: LogLevel;
+  /** Levels for single loggers, over `level`. */
+  levels?: Partial<Record<LoggerName, LogLevel>>;
+  /** Default: lines of text on stderr. */
+  logger?: Logger;
+}
+
+let configuration: LoggingOptions = {};
+const environmentLevel = levelFromEnvironment();
+
+/** Replaces the whole logging configuration; `configureLogging()` restores the default. */
+export function configureLogging(options: LoggingOptions = {}): void {
+  checkOptions('configureLogging', options, { level: 'string', levels: 'object', logger: 'other' });
+  const { level, levels = {}, logger } = options;
+  checkOptions('levels', levels, Object.fromEntries(AREAS.map((area) => [`aiowire.${area}`, 'string'])) as never);
+  for (const each of [level, ...Object.values(levels)]) {
+    if (each !== undefined && !LEVELS.includes(each)) {
+      throw new ArgumentError(`Unknown log level ${JSON.stringify(each)}: use ${LEVELS.join(', ')}`);
+    }
+  }
+  if (logger !== undefined) checkLogger('logger', logger);
+  configuration = { level, levels: { ...levels }, logger };
+  for (const channel of Object.values(logs)) channel.reconfigure();
+}
+
+/** @internal */
+export function checkLogger(option: string, logger: Logger): void {
+  const missing = (['debug', 'info', 'warn', 'error'] as const).find((name) => typeof logger?.[name] !== 'function');
+  if (missing) throw new ArgumentError(`The option ${option} must be a logger, but it has no ${missing} method`);
+}
+
+/** One named logger. With `own` it writes there, whatever `configureLogging` says. @internal */
+export class LogChannel {
+  readonly #name: LoggerName;
+  readonly #own: Logger | undefined;
+  #target: Logger | undefined;
+  #enabled = { debug: false, info: false, warn: false, error: false };
+
+  constructor(name: LoggerName, own?: Logger) {
+    this.#name = name;
+    this.#own = own;
+    this.reconfigure();
+  }
+
+  reconfigure(): void {
+    const target = this.#own ?? configuration.logger;
+    const chosen = this.#own
+      ? undefined
+      : (configuration.levels?.[this.#name] ?? configuration.level ?? environmentLevel);
+    const threshold = LEVELS.indexOf(chosen ?? (target ? (target.isLevelEnabled ? 'debug' : 'info') : 'warn'));
+    this.#enabled = { debug: threshold <= 0, info: threshold <= 1, warn: threshold <= 2, error: threshold <= 3 };
+    this.#target = target;
+  }
+
+  isEnabled(level: Severity): boolean {
+    return this.#enabled[level] && (this.#target?.isLevelEnabled?.(level) ?? true);
+  }
+
+  debug(fields: LogFields, message: string): void {
+    this.#log('debug', fields, message);
+  }
+
+  info(fields: LogFields, message: string): void {
+    this.#log('info', fields, message);
+  }
+
+  warn(fields: LogFields, message: string): void {
+    this.#log('warn', fields, message);
+  }
+
+  error(fields: LogFields, message: string): void {
+    this.#log('error', fields, message);
+  }
+
+  #log(level: Severity, fields: LogFields, message: string): void {
+    try {
+      if (!this.isEnabled(level)) return;
+      if (this.#target) this.#target[level]({ logger: this.#name, ...fields }, message);
+      else writeToStderr(this.#name, level, message, fields.err);
+    } catch (failure) {
+      // A broken logger must not take a request down with it, nor lose the record.
+      const cause = failure instanceof Error ? failure.message : 'unknown cause';
+      writeToStderr(this.#name, level, `${message} (logging this failed: ${cause})`, undefined);
+    }
+  }
+}
+
+/** @internal */
+export const logs = Object.fromEntries(AREAS.map((area) => [area, new LogChannel(`aiowire.${area}`)])) as Record<
+  (typeof AREAS)[number],
+  LogChannel
+>;
+
+/** Spells out control characters, so that a peer's text can neither start a line nor drive a terminal. @internal */
+export function escapeControls(text: string): string {
+  return text.replace(/[\x00-\x1f\x7f-\x9f\u2028\u2029]/g, (character) => {
+    const code = character.charCodeAt(0);
+    return code > 0xff ? `\\u${code.toString(16)}` : `\\x${code.toString(16).padStart(2, '0')}`;
+  });
+}
+
+function writeToStderr(name: LoggerName, level: Severity, message: string, error: unknown): void {
+  const lines = [`${new Date().toISOString()} ${level.toUpperCase()} ${name} ${message}`];
+  // Indented, so that no line of an error's message can pass for a record of its own.
+  if (error !== undefined) for (const line of inspect(error).split('\n')) lines.push(`  ${line}`);
+  console.error('%s', lines.map(escapeControls).join('\n'));
+}
+
+function levelFromEnvironment(): LogLevel | undefined {
+  const value = process.env.AIOWIRE_LOG?.trim().toLowerCase();
+  const level = LEVELS.find((each) => each === value);
+  if (value && !level) process.emitWarning(`AIOWIRE_LOG=${value} is ignored: use one of ${LEVELS.join(', ')}`);
+  return level;
+}

@@ -1,0 +1,167 @@
+// Gathers everything written to a socket in one turn of the event loop into one system call, and hands large
+// bodies over in slices so that a peer that has stopped reading can be told from one that is only slow.
+import { Buffer } from 'node:buffer';
+import type { Writable } from 'node:stream';
+import { Fifo } from '../collections/fifo.ts';
+import { Deadline } from './deadline.ts';
+
+const HIGH_WATER_MARK = 64 * 1024;
+const SLICE_SIZE = 1024 * 1024;
+const WORTH_COPYING = 16 * 1024;
+
+let due: SocketWriter[] = [];
+
+function flushDue(): void {
+  const writers = due;
+  due = [];
+  for (const writer of writers) writer.flush();
+}
+
+export class SocketWriter {
+  readonly #socket: Writable;
+  readonly #stallMs: number;
+  readonly #onStall: () => void;
+  #stall: Deadline | undefined;
+  /** Text that follows everything in `#queue`. Usually it is all there is. */
+  #text = '';
+  #queue: Fifo<Uint8Array> | undefined;
+  #queuedBytes = 0;
+  #bytesInFlight = 0;
+  #scheduled = false;
+  #failure: Error | undefined;
+  #emptied: { promise: Promise<void>; settle: (failure?: Error) => void } | undefined;
+
+  /** `onStall` is called when the peer has taken nothing for `stallMs`. The owner calls `fail` when the socket ends. */
+  constructor(socket: Writable, stallMs: number, onStall: () => void) {
+    this.#socket = socket;
+    this.#stallMs = stallMs;
+    this.#onStall = onStall;
+  }
+
+  /** Roughly how many bytes the operating system has not taken yet. */
+  get backlog(): number {
+    return this.#text.length + this.#queuedBytes + this.#bytesInFlight;
+  }
+
+  get isFull(): boolean {
+    return this.backlog >= HIGH_WATER_MARK;
+  }
+
+  /** Queues text, as UTF-8, or bytes, which must stay unchanged until `flushed()` resolves. */
+  write(data: string | Uint8Array): void {
+    if (this.#failure !== undefined || data.length === 0) return;
+    if (typeof data === 'string') this.#text += data;
+    else {
+      this.#queueText();
+      this.#enqueue(data);
+    }
+    if (!this.#scheduled && this.#bytesInFlight === 0) {
+      this.#scheduled = true;
+      if (due.push(this) === 1) setImmediate(flushDue);
+    }
+  }
+
+  /**
+   * Queues `data` between `prefix` and `suffix`, with backpressure. Once the result has resolved (at once if it is
+   * `undefined`) there is room for more, and the caller may reuse `data`.
+   */
+  send(data: string | Uint8Array, prefix = '', suffix = ''): Promise<void> | undefined {
+    const borrowed = typeof data !== 'string' && data.length > WORTH_COPYING;
+    this.write(prefix);
+    this.write(typeof data === 'string' || borrowed ? data : Buffer.from(data));
+    this.write(suffix);
+    return borrowed || this.isFull || this.#failure !== undefined ? this.flushed() : undefined;
+  }
+
+  /** Resolves when the operating system has taken everything written so far. */
+  flushed(): Promise<void> {
+    if (this.#failure !== undefined) return Promise.reject(this.#failure);
+    if (this.backlog === 0) return Promise.resolve();
+    if (this.#emptied === undefined) {
+      let settle!: (failure?: Error) => void;
+      const promise = new Promise<void>((resolve, reject) => {
+        settle = (failure) => (failure ? reject(failure) : resolve());
+      });
+      this.#emptied = { promise, settle };
+    }
+    return this.#emptied.promise;
+  }
+
+  /** Writes now what would otherwise go at the end of this turn. */
+  flush(): void {
+    this.#scheduled = false;
+    if (this.#bytesInFlight > 0 || this.backlog === 0) return;
+    if (this.#queuedBytes === 0 && this.#text.length <= SLICE_SIZE) {
+      const text = this.#text;
+      this.#text = '';
+      this.#bytesInFlight = text.length;
+      this.#socket.write(text, this.#onWritten);
+    } else this.#writeSlice();
+    if (this.#socket.writableLength > 0 && this.#stallMs > 0) {
+      this.#stall ??= new Deadline(this.#onStall);
+      this.#stall.start(this.#stallMs);
+    }
+  }
+
+  /** Drops what is queued and rejects every wait, now and later. */
+  fail(failure: Error): void {
+    this.#failure ??= failure;
+    this.#text = '';
+    this.#queue = undefined;
+    this.#queuedBytes = 0;
+    this.#stall?.cancel();
+    this.#settle(this.#failure);
+  }
+
+  #writeSlice(): void {
+    this.#queueText();
+    const queue = this.#queue as Fifo<Uint8Array>;
+    const pieces: Uint8Array[] = [];
+    let size = 0;
+    while (queue.first !== undefined && size < SLICE_SIZE) {
+      const piece = queue.first.length > SLICE_SIZE ? queue.first.subarray(0, SLICE_SIZE) : queue.first;
+      if (piece === queue.first) queue.shift();
+      else queue.first = queue.first.subarray(SLICE_SIZE);
+      pieces.push(piece);
+      size += piece.length;
+    }
+    this.#queuedBytes -= size;
+    this.#bytesInFlight = size;
+    if (pieces.length === 1) this.#socket.write(pieces[0], this.#onWritten);
+    else if (size < 4096) this.#socket.write(Buffer.concat(pieces, size), this.#onWritten);
+    else {
+      const last = pieces.pop();
+      this.#socket.cork();
+      for (const piece of pieces) this.#socket.write(piece);
+      this.#socket.write(last, this.#onWritten);
+      this.#socket.uncork();
+    }
+  }
+
+  readonly #onWritten = (error?: Error | null): void => {
+    // The socket reports its own failure, and the owner then calls `fail` with the error it wants seen.
+    if (error) return;
+    this.#bytesInFlight = 0;
+    this.#stall?.suspend();
+    if (this.backlog > 0) this.flush();
+    else this.#settle();
+  };
+
+  #settle(failure?: Error): void {
+    const emptied = this.#emptied;
+    this.#emptied = undefined;
+    emptied?.settle(failure);
+  }
+
+  #queueText(): void {
+    if (this.#text === '') return;
+    this.#enqueue(Buffer.from(this.#text));
+    this.#text = '';
+  }
+
+  #enqueue(bytes: Uint8Array): void {
+    this.#queue ??= new Fifo();
+    this.#queue.push(bytes);
+    this.#queuedBytes += bytes.length;
+  }
+}
