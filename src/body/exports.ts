@@ -1,0 +1,1 @@
+export { StreamReader, type StreamReaderOptions, type StreamSource } from './stream-reader.ts';

@@ -1,0 +1,1 @@
+export { AppKey, RequestKey, ResponseKey } from './collections/state.ts';
