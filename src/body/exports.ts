@@ -1,1 +1,25 @@
-export { StreamReader, type StreamReaderOptions, type StreamSource } from './stream-reader.ts';
+export {
+  BadContentDispositionHeader,
+  BadContentDispositionParam,
+  type ContentDisposition,
+  contentDispositionFilename,
+  parseContentDisposition,
+} from '../http/content-disposition.ts';
+export type { ContentCoding } from './codecs.ts';
+export { FilePayload } from './file-payload.ts';
+export { FormData, type FormDataOptions, type FormFieldOptions, type FormInit, type FormValue } from './form-data.ts';
+export { type BodyInit, getPayload } from './get-payload.ts';
+export { SchemaError, type SchemaIssue, type StandardSchema } from './json.ts';
+export {
+  BytesPayload,
+  JsonPayload,
+  type JsonPayloadOptions,
+  StringPayload,
+  type StringPayloadOptions,
+} from './memory-payloads.ts';
+export { MultipartWriter, type MultipartWriterOptions } from './multipart/writer.ts';
+export { type BodyWriter, Payload, type PayloadOptions } from './payload.ts';
+export { PAYLOAD_REGISTRY, type PartInit, payloadType, type RegisteredBodies } from './payload-registry.ts';
+export type { LineOptions } from './read-all.ts';
+export { AsyncIterablePayload, type StreamPayloadOptions, streamer } from './stream-payloads.ts';
+export { EMPTY_PAYLOAD, StreamReader, type StreamReaderOptions, type StreamSource } from './stream-reader.ts';

@@ -1,9 +1,16 @@
-import { Buffer } from 'node:buffer';
-import { UsageError } from '../collections/errors.ts';
+// The core is synchronous: `takeChunk` gives what is there and `wait` says when to ask again. Every read is a loop
+// over those two, so bytes that have already arrived cost no extra promise.
+import type { Buffer } from 'node:buffer';
+import type { Readable } from 'node:stream';
+import type { ReadableStream } from 'node:stream/web';
+import { ArgumentError, kindOf, toError, UsageError } from '../collections/errors.ts';
 import { Fifo } from '../collections/fifo.ts';
 import { HttpProcessingError } from '../http/errors.ts';
-import { type Abortable, abortable } from '../runtime/cancellation.ts';
+import { type Abortable, onAbort } from '../runtime/cancellation.ts';
 import { type BodyPolicy, DEFAULT_POLICY } from './body-policy.ts';
+import { ByteCollector, EMPTY, toBuffer } from './bytes.ts';
+import { checkCount, type LineOptions, readAll, readExactly, readSome, readUntil, untilEmpty } from './read-all.ts';
+import { toReadable, toWeb } from './stream-bridges.ts';
 
 /** Whatever feeds a `StreamReader`. */
 export interface StreamSource {
@@ -13,7 +20,7 @@ export interface StreamSource {
   resume(): void;
   /** A read is about to wait for data. */
   demand?(): void;
-  /** The consumer wants no more. */
+  /** The consumer wants no more. Called at most once, and not after the end or a failure was fed. */
   cancel?(): void;
 }
 
@@ -23,9 +30,7 @@ export interface StreamReaderOptions {
   highWaterMark?: number;
 }
 
-const EMPTY = Buffer.alloc(0);
-
-/** A body's bytes as they arrive. */
+/** A body's bytes as they arrive. One read may wait at a time; a read that is aborted loses nothing. */
 export class StreamReader implements AsyncIterable<Buffer> {
   /** @internal */
   policy: BodyPolicy = DEFAULT_POLICY;
@@ -33,7 +38,11 @@ export class StreamReader implements AsyncIterable<Buffer> {
   disturbed = false;
   readonly #source: StreamSource | undefined;
   readonly #highWaterMark: number;
-  readonly #chunks = new Fifo<Buffer>();
+  // Most bodies are one chunk, so the list behind the first is made only when needed.
+  #first: Buffer | undefined;
+  #later: Fifo<Buffer> | undefined;
+  /** Chunks that were first until `unread` put another in front. */
+  #displaced: Buffer[] | undefined;
   #size = 0;
   #ended = false;
   #paused = false;
@@ -42,18 +51,34 @@ export class StreamReader implements AsyncIterable<Buffer> {
 
   constructor(options?: StreamReaderOptions) {
     this.#source = options?.source;
-    this.#highWaterMark = options?.highWaterMark ?? 128 * 1024;
+    this.#highWaterMark = options?.highWaterMark || 128 * 1024;
   }
 
   /** Whether the end has been fed and everything before it read. */
   atEof(): boolean {
-    return this.#ended && this.#size === 0;
+    return this.#ended && this.#size === 0 && this.#failure === undefined;
+  }
+
+  /** Whether the end has been fed, even if bytes still wait to be read. */
+  isEof(): boolean {
+    return this.#ended;
+  }
+
+  /** The failure or cancellation that ended the stream, if one did. */
+  exception(): Error | undefined {
+    return this.#failure instanceof HttpProcessingError ? this.policy.refuse(this.#failure) : this.#failure;
   }
 
   /** Takes `data` over: the caller must not change it afterwards. */
   feedData(data: Uint8Array): void {
+    if (!(data instanceof Uint8Array)) throw new ArgumentError(`feedData() takes bytes, not ${kindOf(data)}`);
     if (data.length === 0 || this.#failure !== undefined) return;
-    this.#chunks.push(Buffer.isBuffer(data) ? data : Buffer.from(data.buffer, data.byteOffset, data.length));
+    if (this.#ended) throw new UsageError('feedData() was called after feedEof()');
+    if (this.#first === undefined) this.#first = toBuffer(data);
+    else {
+      this.#later ??= new Fifo();
+      this.#later.push(toBuffer(data));
+    }
     this.#size += data.length;
     this.#notify();
     if (this.#size >= this.#highWaterMark && !this.#paused) {
@@ -63,49 +88,159 @@ export class StreamReader implements AsyncIterable<Buffer> {
   }
 
   feedEof(): void {
-    this.#ended = true;
+    if (this.#failure === undefined) this.#ended = true;
     this.#notify();
   }
 
-  /** Makes the waiting read and every later one reject. Only the first error counts. */
+  /**
+   * Ends the stream with a failure. The bytes that came before it can still be read, so what a reader sees does not
+   * depend on timing; then every read rejects. Only the first error counts, and none after the end.
+   */
   setException(error: Error): void {
-    this.#failure ??= error;
+    if (!this.#ended) this.#failure ??= error;
     this.#notify();
   }
 
-  /** Whatever has arrived, waiting if nothing has. Empty at the end. */
-  async readAny(options?: Abortable): Promise<Buffer> {
-    while (this.#size === 0 && !this.#ended && this.#failure === undefined) await this.#wait(options?.signal);
-    if (this.#failure instanceof HttpProcessingError) throw this.policy.refuse(this.#failure);
-    if (this.#failure !== undefined) throw this.#failure;
-    const chunk = this.#chunks.shift() ?? EMPTY;
-    this.disturbed = true;
-    this.#size -= chunk.length;
-    if (this.#paused && this.#size <= this.#highWaterMark / 2) {
-      this.#paused = false;
-      this.#source?.resume();
+  /** Gives the stream up: drops what is buffered and tells the source. Waiting and later reads reject. */
+  cancel(reason?: unknown): void {
+    if (this.atEof()) return;
+    const wasOpen = !this.#ended && this.#failure === undefined;
+    this.#failure ??=
+      reason === undefined ? new UsageError('The stream was cancelled', 'ERR_STREAM_CANCELLED') : toError(reason);
+    this.#first = this.#later = this.#displaced = undefined;
+    this.#size = 0;
+    this.#notify();
+    if (wasOpen) this.#source?.cancel?.();
+    this.#resumeIfRoom();
+  }
+
+  /** Up to `size` bytes, as soon as there are any; empty at the end. Without `size`, everything up to the end. */
+  read(options?: Abortable): Promise<Buffer>;
+  read(size: number | undefined, options?: Abortable): Promise<Buffer>;
+  read(size?: number | Abortable, options?: Abortable): Promise<Buffer> {
+    if (typeof size === 'object') return readAll(this, size);
+    return size === undefined || size === -1 ? readAll(this, options) : readSome(this, size, options);
+  }
+
+  /** The next chunk, waiting if none has arrived. Empty at the end. */
+  readAny(options?: Abortable): Promise<Buffer> {
+    return readSome(this, Number.POSITIVE_INFINITY, options);
+  }
+
+  /** Exactly `size` bytes. If the stream ends first this rejects, and the fewer bytes stay to be read. */
+  readExactly(size: number, options?: Abortable): Promise<Buffer> {
+    return readExactly(this, size, options);
+  }
+
+  /** A line with its `\n`; the last one may lack it. Empty at the end. */
+  readLine(options?: LineOptions): Promise<Buffer> {
+    return readUntil(this, '\n', options);
+  }
+
+  /** Everything up to and including `separator`, or up to the end if that comes first. */
+  readUntil(separator: Uint8Array | string = '\n', options?: LineOptions): Promise<Buffer> {
+    return readUntil(this, separator, options);
+  }
+
+  /** Chunks as they arrive. Leaving the loop early leaves the rest to be read or cancelled. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    return this.iterAny();
+  }
+
+  /** What `for await` gives, with a signal. */
+  iterAny(options?: Abortable): AsyncIterableIterator<Buffer> {
+    return untilEmpty(() => this.readAny(options));
+  }
+
+  /** Chunks of at most `size` bytes. */
+  iterChunked(size: number, options?: Abortable): AsyncIterableIterator<Buffer> {
+    checkCount(size, 1);
+    return untilEmpty(() => readSome(this, size, options));
+  }
+
+  /** Lines as `readLine` gives them. */
+  iterLines(options?: LineOptions): AsyncIterableIterator<Buffer> {
+    return untilEmpty(() => this.readLine(options));
+  }
+
+  /** A Node stream of the rest. Destroying it cancels this reader. */
+  toReadable(): Readable {
+    return toReadable(this);
+  }
+
+  /** A web stream of the rest. Cancelling it cancels this reader. */
+  toWeb(): ReadableStream<Uint8Array> {
+    return toWeb(this);
+  }
+
+  /** All the bytes, if the end has been fed and nothing failed. No limit is checked. @internal */
+  takeIfComplete(): Buffer | undefined {
+    if (!this.#ended || this.#failure !== undefined) return undefined;
+    if (this.#size === (this.#first?.length ?? 0)) return this.takeChunk();
+    const collector = new ByteCollector();
+    while (this.#first !== undefined) collector.add(this.takeChunk() as Buffer);
+    return collector.take();
+  }
+
+  /** The next chunk: empty at the end, `undefined` if it is time to `wait`. Throws the stream's failure. @internal */
+  takeChunk(): Buffer | undefined {
+    const chunk = this.#first;
+    if (chunk === undefined) {
+      if (this.#failure !== undefined) throw this.exception();
+      return this.#ended ? EMPTY : undefined;
     }
+    this.disturbed = true;
+    this.#first = this.#displaced?.pop() ?? this.#later?.shift();
+    this.#size -= chunk.length;
+    this.#resumeIfRoom();
     return chunk;
   }
 
-  async *[Symbol.asyncIterator](): AsyncIterator<Buffer> {
-    for (let chunk = await this.readAny(); chunk.length > 0; chunk = await this.readAny()) yield chunk;
+  /** Puts bytes back in front. @internal */
+  unread(bytes: Buffer): void {
+    if (bytes.length === 0) return;
+    if (this.#first !== undefined) {
+      this.#displaced ??= [];
+      this.#displaced.push(this.#first);
+    }
+    this.#first = bytes;
+    this.#size += bytes.length;
   }
 
-  async #wait(signal: AbortSignal | undefined): Promise<void> {
-    if (this.#wake !== undefined) throw new UsageError('Another read of this stream is already waiting');
-    const woken = new Promise<void>((resolve) => {
-      this.#wake = resolve;
+  /** Resolves when `takeChunk`, having given `undefined`, is worth calling again. @internal */
+  wait(signal: AbortSignal | undefined): Promise<void> {
+    return new Promise((resolve, reject) => {
+      if (this.#wake !== undefined) throw new UsageError('Another read of this stream is already waiting');
+      if (signal === undefined) this.#wake = resolve;
+      else {
+        signal.throwIfAborted();
+        const stopListening = onAbort(signal, (reason) => {
+          stopListening();
+          this.#wake = undefined;
+          reject(reason);
+        });
+        this.#wake = () => {
+          stopListening();
+          resolve();
+        };
+      }
+      this.#source?.demand?.();
     });
-    this.#source?.demand?.();
-    try {
-      await abortable(woken, signal);
-    } finally {
-      this.#wake = undefined;
-    }
+  }
+
+  #resumeIfRoom(): void {
+    if (!this.#paused || this.#size > this.#highWaterMark / 2) return;
+    this.#paused = false;
+    this.#source?.resume();
   }
 
   #notify(): void {
-    this.#wake?.();
+    const wake = this.#wake;
+    this.#wake = undefined;
+    wake?.();
   }
 }
+
+/** The content of every message that has no body. */
+export const EMPTY_PAYLOAD: StreamReader = new StreamReader();
+EMPTY_PAYLOAD.feedEof();

@@ -1,0 +1,77 @@
+// Content codings (RFC 9110 section 8.4): which there are, and the way in and out of each.
+import type { Buffer } from 'node:buffer';
+import { HttpProcessingError } from '../http/errors.ts';
+import { tokenList } from '../http/grammar.ts';
+import { limitOf } from '../runtime/options.ts';
+import { type ContentCoding, compressAtOnce, SUPPORTED_CODINGS } from './codecs.ts';
+import { Decompressor } from './decompressor.ts';
+import { shown } from './faults.ts';
+import { StreamReader } from './stream-reader.ts';
+
+export { type ContentCoding, SUPPORTED_CODINGS } from './codecs.ts';
+export { CompressingWriter } from './compressing-writer.ts';
+
+export const MAX_CONTENT_CODINGS = 4;
+
+/** Below this size, the trip to the thread pool costs more than the work. */
+const INLINE_SIZE = 4096;
+
+/** The codings that a Content-Encoding names, in the order they were applied. */
+export function codingsOf(contentEncoding: string): string[] {
+  return tokenList(contentEncoding)
+    .filter((name) => name !== 'identity')
+    .map((name) => (name === 'x-gzip' ? 'gzip' : name));
+}
+
+export function isSupported(name: string): name is ContentCoding {
+  return SUPPORTED_CODINGS.includes(name as ContentCoding);
+}
+
+/** Whether every coding named is one that we know. */
+export function canDecode(contentEncoding: string): boolean {
+  return codingsOf(contentEncoding).every(isSupported);
+}
+
+/** The decoded bytes of `reader`. Nothing is read before the result is. This never throws: the result's reads do. */
+export function decodeContent(
+  reader: StreamReader,
+  contentEncoding: string,
+  maxCodings = MAX_CONTENT_CODINGS,
+): StreamReader {
+  const codings = codingsOf(contentEncoding);
+  const unknown = codings.find((name) => !isSupported(name));
+  if (unknown !== undefined) {
+    return refused(reader, `The content coding ${shown(unknown)} is not one of ${SUPPORTED_CODINGS.join(', ')}`);
+  }
+  if (codings.length > limitOf(maxCodings)) {
+    return refused(reader, `The body has more than ${maxCodings} content codings (maxContentCodings)`);
+  }
+  return codings.filter(isSupported).reduceRight((input, coding) => new Decompressor(coding, input).output, reader);
+}
+
+/** A stream that fails with 415, unless `input` proves empty: there is no coding to undo on no bytes. */
+function refused(input: StreamReader, message: string): StreamReader {
+  const judge = (first: Buffer): void => {
+    if (first.length === 0) output.feedEof();
+    else output.cancel(new HttpProcessingError(415, 'ERR_UNSUPPORTED_CODING', message));
+  };
+  let asked = false;
+  const output = new StreamReader({
+    source: {
+      pause(): void {},
+      resume(): void {},
+      demand(): void {
+        if (!asked) input.readAny().then(judge, (error: Error) => output.setException(error));
+        asked = true;
+      },
+      cancel: () => input.cancel(),
+    },
+  });
+  output.policy = input.policy;
+  return output;
+}
+
+/** Compresses a whole body. */
+export function compress(coding: ContentCoding, bytes: Uint8Array | string): Promise<Buffer> {
+  return compressAtOnce(coding, bytes, bytes.length <= INLINE_SIZE);
+}

@@ -1,0 +1,109 @@
+// Undoes one content coding. zlib works on the thread pool and stops when the output is full, so a body that expands a
+// thousandfold is only ever expanded as far as someone reads it.
+import { Buffer } from 'node:buffer';
+import { toError } from '../collections/errors.ts';
+import { HttpProcessingError } from '../http/errors.ts';
+import { EMPTY } from './bytes.ts';
+import { type ContentCoding, createDecompressor, type ZlibStream } from './codecs.ts';
+import { StreamReader, type StreamSource } from './stream-reader.ts';
+
+export class Decompressor implements StreamSource {
+  readonly output: StreamReader = new StreamReader({ source: this });
+  readonly #coding: ContentCoding;
+  readonly #input: StreamReader;
+  #stream: ZlibStream | undefined;
+  #started = false;
+  #paused = false;
+
+  constructor(coding: ContentCoding, input: StreamReader) {
+    this.#coding = coding;
+    this.#input = input;
+    this.output.policy = input.policy;
+  }
+
+  pause(): void {
+    this.#paused = true;
+    this.#stream?.pause();
+  }
+
+  resume(): void {
+    this.#paused = false;
+    this.#stream?.resume();
+  }
+
+  demand(): void {
+    if (this.#started) return;
+    this.#started = true;
+    this.#decodeMembers().then(
+      () => this.output.feedEof(),
+      (error: unknown) => {
+        this.output.setException(toError(error));
+        this.cancel();
+      },
+    );
+  }
+
+  cancel(): void {
+    this.#stream?.destroy();
+    this.#input.cancel();
+  }
+
+  async #decodeMembers(): Promise<void> {
+    let chunk = await this.#input.readAny();
+    while (chunk.length > 0) {
+      if (chunk.length === 1 && this.#coding === 'deflate') chunk = Buffer.concat([chunk, await this.#input.readAny()]);
+      chunk = await this.#skipPadding(await this.#decodeMember(chunk));
+    }
+  }
+
+  /** Feeds one zlib stream until it or the input ends, and returns the bytes that it left. */
+  async #decodeMember(first: Buffer): Promise<Buffer> {
+    const stream = createDecompressor(this.#coding, first);
+    this.#stream = stream;
+    stream.on('data', (data: Buffer) => this.output.feedData(data));
+    if (this.#paused) stream.pause();
+    // A stream that fails or is destroyed never calls back, so closing wakes whichever step is waiting.
+    let wake = (): void => {};
+    let failure: Error | undefined;
+    stream.on('error', (cause: Error) => {
+      failure = this.#faultOf(cause);
+      this.#input.cancel(failure);
+    });
+    stream.on('close', () => wake());
+    const step = async (begin: (done: () => void) => void): Promise<void> => {
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+        if (stream.closed) resolve();
+        else begin(() => stream.errored ?? resolve());
+      });
+      const stopped = failure ?? this.output.exception();
+      if (stopped !== undefined) throw stopped;
+    };
+
+    let offered = 0;
+    let left = EMPTY;
+    for (let chunk = first; chunk.length > 0; chunk = await this.#input.readAny()) {
+      offered += chunk.length;
+      await step((done) => stream.write(chunk, done));
+      if (stream.bytesWritten === offered) continue;
+      left = chunk.subarray(chunk.length - (offered - stream.bytesWritten));
+      break;
+    }
+    await step(() => stream.end());
+    return left;
+  }
+
+  /** Zero bytes after a member are padding, as gzip(1) has it. */
+  async #skipPadding(left: Buffer): Promise<Buffer> {
+    for (let chunk = left; chunk.length > 0; chunk = await this.#input.readAny()) {
+      const start = chunk.findIndex((byte) => byte !== 0);
+      if (start >= 0) return chunk.subarray(start);
+    }
+    return EMPTY;
+  }
+
+  #faultOf(cause: NodeJS.ErrnoException): HttpProcessingError {
+    const problem = cause.code === 'Z_BUF_ERROR' ? 'is cut short' : `is corrupt: ${cause.message}`;
+    return new HttpProcessingError(400, 'ERR_BAD_CONTENT_CODING', `The ${this.#coding} content ${problem}`, { cause });
+  }
+}

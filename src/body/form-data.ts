@@ -1,0 +1,139 @@
+import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { type MultiDictInit, pairsOf } from '../collections/multidict.ts';
+import { formatContentDisposition } from '../http/content-disposition.ts';
+import { OutgoingHeaders } from '../http/fields.ts';
+import { checkToken } from '../http/grammar.ts';
+import { checkOptions, type OptionKinds } from '../runtime/options.ts';
+import { StringPayload } from './memory-payloads.ts';
+import { checkPartEncodings } from './multipart/part-encoding.ts';
+import { MultipartWriter } from './multipart/writer.ts';
+import { Payload } from './payload.ts';
+import { type PartInit, partPayload } from './payload-registry.ts';
+import { isUtf8Label } from './text.ts';
+import { formatUrlencoded, URLENCODED } from './urlencoded.ts';
+
+export type FormValue = PartInit | number | bigint | boolean;
+
+/** A record (arrays repeat the name, `undefined` is left out), pairs or a multidict. */
+export type FormInit = MultiDictInit<FormValue>;
+
+export interface FormDataOptions {
+  /** The charset of text values. Default UTF-8. */
+  charset?: string;
+  /** Percent-encode names and filenames in a multipart form. By default they go out as browsers send them. */
+  quoteFields?: boolean;
+  /** Send multipart even if every field is text. */
+  multipart?: boolean;
+  /** The multipart boundary. Random by default. */
+  boundary?: string;
+}
+
+export interface FormFieldOptions {
+  /** By default the value's own; for bytes and streams without one, the field's name. */
+  filename?: string;
+  contentType?: string;
+  contentTransferEncoding?: 'base64' | 'quoted-printable' | 'binary' | '7bit' | '8bit';
+}
+
+const OPTIONS: OptionKinds<FormDataOptions> = {
+  charset: 'string',
+  quoteFields: 'boolean',
+  multipart: 'boolean',
+  boundary: 'string',
+};
+const FIELD_OPTIONS: OptionKinds<FormFieldOptions> = {
+  filename: 'string',
+  contentType: 'string',
+  contentTransferEncoding: 'string',
+};
+
+interface Part {
+  readonly payload: Payload;
+  readonly headers: OutgoingHeaders;
+}
+
+/** A form to send: URL-encoded while every field is plain text, multipart otherwise. */
+export class FormData {
+  readonly #options: FormDataOptions;
+  readonly #fields: [name: string, value: string | Part][] = [];
+
+  /** A lone record that holds nothing but option names is the options. `new FormData(record, {})` is always fields. */
+  constructor(options?: FormDataOptions);
+  constructor(fields: FormInit | undefined, options?: FormDataOptions);
+  constructor(first?: FormInit | FormDataOptions, second?: FormDataOptions) {
+    const [fields, options = {}] = second === undefined && isOptions(first) ? [undefined, first] : [first, second];
+    checkOptions('FormData', options, OPTIONS);
+    if (options.charset !== undefined) checkToken('A charset', options.charset);
+    this.#options = { ...options };
+    if (fields !== undefined) this.addFields(fields as FormInit);
+  }
+
+  get isMultipart(): boolean {
+    return this.#options.multipart === true || this.#fields.some(([, value]) => typeof value !== 'string');
+  }
+
+  addField(name: string, value: FormValue, options: FormFieldOptions = {}): this {
+    if (typeof name !== 'string') throw new ArgumentError(`A field name must be a string, not ${kindOf(name)}`);
+    checkOptions('addField()', options, FIELD_OPTIONS);
+    const content =
+      typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean' ? String(value) : value;
+    const isPlain = typeof content === 'string' && Object.values(options).every((option) => option === undefined);
+    this.#fields.push([name, isPlain ? content : this.#partOf(name, content, options)]);
+    return this;
+  }
+
+  /** Adds every field of each record, list of pairs or multidict. */
+  addFields(...fields: FormInit[]): this {
+    for (const init of fields) for (const [name, value] of pairsOf(init)) this.addField(name, value);
+    return this;
+  }
+
+  /** @internal */
+  toPayload(): Payload {
+    const { charset, boundary } = this.#options;
+    if (!this.isMultipart) {
+      const encoded = formatUrlencoded(this.#fields as [string, string][], charset);
+      const payload = new StringPayload(encoded, { contentType: URLENCODED });
+      if (!isUtf8Label(charset)) payload.headers.set('Content-Type', `${URLENCODED}; charset=${charset}`);
+      return payload;
+    }
+    const writer = new MultipartWriter({ subtype: 'form-data', boundary });
+    for (const [name, value] of this.#fields) {
+      const { payload, headers } = typeof value === 'string' ? this.#partOf(name, value, {}) : value;
+      writer.addPart(payload, headers);
+    }
+    return writer;
+  }
+
+  /** The part has headers of its own, so that one payload can serve in several fields and forms. */
+  #partOf(name: string, value: PartInit, options: FormFieldOptions): Part {
+    const { contentType, contentTransferEncoding } = options;
+    const { quoteFields, charset } = this.#options;
+    const isText = typeof value === 'string';
+    const given = { contentType, filename: options.filename };
+    let payload: Payload;
+    if (value instanceof Payload) payload = value;
+    else if (isText && !/;\s*charset=/i.test(contentType ?? ''))
+      payload = new StringPayload(value, { ...given, charset });
+    else payload = partPayload(value, given);
+
+    const filename = options.filename ?? payload.filename ?? (isText || value instanceof Payload ? undefined : name);
+    const headers = new OutgoingHeaders();
+    headers.add('Content-Disposition', formatContentDisposition('form-data', { name, filename }, { quoteFields }));
+    for (const [header, text] of payload.headers) {
+      if (header.toLowerCase() !== 'content-disposition') headers.add(header, text);
+    }
+    if (contentType !== undefined && value instanceof Payload) headers.set('Content-Type', contentType);
+    // Browsers give plain fields no type, and some servers take any part that has one for a file.
+    if (isText && filename === undefined && contentType === undefined && isUtf8Label(charset))
+      headers.delete('Content-Type');
+    if (contentTransferEncoding !== undefined) headers.set('Content-Transfer-Encoding', contentTransferEncoding);
+    checkPartEncodings(headers);
+    return { payload, headers };
+  }
+}
+
+function isOptions(value: unknown): value is FormDataOptions {
+  if (typeof value !== 'object' || value === null || Symbol.iterator in value) return false;
+  return Object.keys(value).every((name) => Object.hasOwn(OPTIONS, name));
+}

@@ -1,0 +1,95 @@
+import { Buffer } from 'node:buffer';
+import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { CIMultiDict } from '../collections/multidict.ts';
+import { checkToken } from '../http/grammar.ts';
+import { parseMediaType } from '../http/media-type.ts';
+import { checkOptions } from '../runtime/options.ts';
+import type { JsonSerialize } from './json.ts';
+import { type BodyWriter, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';
+import { encodeText, isUtf8Label } from './text.ts';
+
+/** Content that is all in memory. */
+export abstract class MemoryPayload extends Payload {
+  readonly #content: string | Uint8Array;
+  #size: number | undefined;
+
+  protected constructor(content: string | Uint8Array, options?: PayloadOptions, defaultContentType?: string) {
+    super(options, defaultContentType);
+    this.#content = content;
+  }
+
+  override get size(): number | undefined {
+    this.#size ??= Buffer.byteLength(this.#content);
+    return this.#size;
+  }
+
+  override get replayable(): boolean {
+    return true;
+  }
+
+  /** A subclass with a `write` of its own must have it called. @internal */
+  override get inMemory(): string | Uint8Array | undefined {
+    return this.write === MemoryPayload.prototype.write ? this.#content : undefined;
+  }
+
+  write(writer: BodyWriter): Promise<void> {
+    return writer.write(this.#content);
+  }
+}
+
+/** Bytes, which are not copied. */
+export class BytesPayload extends MemoryPayload {
+  constructor(bytes: ArrayBufferView | ArrayBuffer, options?: PayloadOptions) {
+    if (options !== undefined) checkOptions('BytesPayload', options, PAYLOAD_OPTIONS);
+    super(viewOf(bytes), options);
+  }
+}
+
+function viewOf(bytes: ArrayBufferView | ArrayBuffer): Uint8Array {
+  if (bytes instanceof Uint8Array) return bytes;
+  if (ArrayBuffer.isView(bytes)) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
+  if (bytes instanceof ArrayBuffer) return Buffer.from(bytes);
+  throw new ArgumentError(`BytesPayload takes bytes, not ${kindOf(bytes)}`);
+}
+
+export interface StringPayloadOptions extends PayloadOptions {
+  /** By default the one that the content type names, else UTF-8. */
+  charset?: string;
+}
+
+/** Text, as `text/plain; charset=utf-8` unless the options say otherwise. */
+export class StringPayload extends MemoryPayload {
+  constructor(text: string, options?: StringPayloadOptions) {
+    if (typeof text !== 'string') throw new ArgumentError(`StringPayload takes a string, not ${kindOf(text)}`);
+    if (options !== undefined) checkOptions('StringPayload', options, { ...PAYLOAD_OPTIONS, charset: 'string' });
+    const givenType =
+      options?.contentType ?? (options?.headers && new CIMultiDict(options.headers).get('content-type'));
+    const declared = parseMediaType(givenType).parameters.get('charset');
+    const charset = options?.charset ?? declared;
+    if (charset !== undefined) checkToken('A charset', charset);
+    if (declared !== undefined && declared.toLowerCase() !== charset?.toLowerCase()) {
+      throw new ArgumentError(`The option charset is ${charset}, but the content type says ${declared}`);
+    }
+    super(isUtf8Label(charset) ? text : encodeText(text, charset), options, 'text/plain; charset=utf-8');
+    if (charset !== undefined && declared === undefined) {
+      this.headers.set('Content-Type', `${givenType ?? parseMediaType(this.contentType).essence}; charset=${charset}`);
+    }
+  }
+}
+
+export interface JsonPayloadOptions extends PayloadOptions {
+  /** Default `JSON.stringify`. */
+  dumps?: JsonSerialize;
+}
+
+/** A value as `application/json`, serialised at once. */
+export class JsonPayload extends MemoryPayload {
+  constructor(value: unknown, options?: JsonPayloadOptions) {
+    if (options !== undefined) checkOptions('JsonPayload', options, { ...PAYLOAD_OPTIONS, dumps: 'function' });
+    const json: unknown = (options?.dumps ?? JSON.stringify)(value);
+    if (typeof json !== 'string' && !(json instanceof Uint8Array)) {
+      throw new ArgumentError(`Serialising ${kindOf(value)} as JSON gave ${kindOf(json)}, not a string or bytes`);
+    }
+    super(json, options, 'application/json');
+  }
+}

@@ -1,0 +1,102 @@
+import type { Blob } from 'node:buffer';
+import type { FileHandle } from 'node:fs/promises';
+import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { FilePayload, isFileHandle } from './file-payload.ts';
+import { BytesPayload, StringPayload } from './memory-payloads.ts';
+import { Payload, type PayloadOptions } from './payload.ts';
+import { AsyncIterablePayload, blobPayload, type ChunkIterable, isAsyncIterable } from './stream-payloads.ts';
+import { URLENCODED } from './urlencoded.ts';
+
+/** Add a member by declaration merging for each type you register, so that the compiler takes it as a body. */
+// biome-ignore lint/suspicious/noEmptyInterface: only an interface can be merged into
+export interface RegisteredBodies {}
+
+/** Whatever can be one part of a multipart body. */
+export type PartInit =
+  | Payload
+  | string
+  | ArrayBufferView
+  | ArrayBuffer
+  | Blob
+  | URLSearchParams
+  | FileHandle
+  | ChunkIterable
+  | RegisteredBodies[keyof RegisteredBodies];
+
+type ClassOf<T> = abstract new (...parameters: never[]) => T;
+type PayloadFactory<T> = (value: T, options?: PayloadOptions) => Payload;
+
+/** Says which payload stands for a value of your own class. */
+export class PayloadRegistry {
+  readonly #entries: { type: ClassOf<unknown>; create: PayloadFactory<never> }[] = [];
+
+  /** Later entries win over earlier ones, and all win over the built-in types. Returns a function that undoes this. */
+  register<T extends object>(type: ClassOf<T>, create: PayloadFactory<T>): () => void {
+    if (typeof type !== 'function' || typeof create !== 'function') {
+      throw new ArgumentError('register() takes a class, and a function that makes a Payload of an instance');
+    }
+    const entry = { type, create };
+    this.#entries.unshift(entry);
+    return () => {
+      if (this.#entries.includes(entry)) this.#entries.splice(this.#entries.indexOf(entry), 1);
+    };
+  }
+
+  /** The payload for `value`, if its class is registered. */
+  get(value: unknown, options?: PayloadOptions): Payload | undefined {
+    for (const { type, create } of this.#entries) {
+      if (!(value instanceof type)) continue;
+      const payload = create(value as never, options);
+      if (payload instanceof Payload) return payload;
+      throw new ArgumentError(`What is registered for ${type.name} must return a Payload, not ${kindOf(payload)}`);
+    }
+    return undefined;
+  }
+}
+
+/** The registry that clients, servers and multipart writers consult. */
+export const PAYLOAD_REGISTRY: PayloadRegistry = new PayloadRegistry();
+
+/** Registers a payload class for `type`: `@payloadType(Table)` on the class, or `payloadType(Table)(CsvPayload)`. */
+export function payloadType<T extends object>(
+  type: ClassOf<T>,
+): <P extends new (value: T, options?: PayloadOptions) => Payload>(payloadClass: P) => P {
+  return (payloadClass) => {
+    PAYLOAD_REGISTRY.register(type, (value, options) => new payloadClass(value, options));
+    return payloadClass;
+  };
+}
+
+/** Web classes are told by their tag: other packages have their own, and naming Node's would load them. */
+export function tagOf(value: unknown): unknown {
+  return (value as { [Symbol.toStringTag]?: unknown } | undefined)?.[Symbol.toStringTag];
+}
+
+export function isBlob(value: unknown): value is Blob {
+  return tagOf(value) === 'Blob' || tagOf(value) === 'File';
+}
+
+/** `getPayload` without forms, which are themselves made of parts. */
+export function partPayload(value: PartInit, options?: PayloadOptions): Payload {
+  if (value instanceof Payload) return withOptions(value, options);
+  if (typeof value === 'string') return new StringPayload(value, options);
+  const registered = PAYLOAD_REGISTRY.get(value, options);
+  if (registered !== undefined) return registered;
+  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return new BytesPayload(value, options);
+  if (value instanceof URLSearchParams) {
+    return withOptions(new StringPayload(value.toString(), { contentType: URLENCODED }), options);
+  }
+  if (isBlob(value)) return blobPayload(value, options);
+  if (isFileHandle(value)) return new FilePayload(value, options);
+  if (isAsyncIterable(value)) return new AsyncIterablePayload(value, options);
+  throw new ArgumentError(
+    `A body must be a string, bytes, a Blob, a stream, a form, a Payload or a registered type, not ${kindOf(value)}`,
+    'ERR_UNSUPPORTED_BODY',
+  );
+}
+
+export function withOptions(payload: Payload, options: PayloadOptions | undefined): Payload {
+  if (options?.headers !== undefined) payload.headers.update(options.headers);
+  if (options?.contentType !== undefined) payload.headers.set('Content-Type', options.contentType);
+  return payload;
+}

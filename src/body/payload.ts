@@ -1,0 +1,103 @@
+import { ArgumentError } from '../collections/errors.ts';
+import type { CIMultiDict } from '../collections/multidict.ts';
+import { type DispositionFormat, formatContentDisposition } from '../http/content-disposition.ts';
+import { type HeadersInit, OutgoingHeaders } from '../http/fields.ts';
+import { checkFieldValue } from '../http/grammar.ts';
+import { lazyModule } from '../runtime/lazy.ts';
+import type { OptionKinds } from '../runtime/options.ts';
+
+const mimeTypes = lazyModule<typeof import('mime-types')>('mime-types');
+
+/** Where a payload's bytes go. */
+export interface BodyWriter {
+  /** A string is UTF-8. Resolves when there is room for more and `chunk` may be reused; rejects if the peer has gone. */
+  write(chunk: Uint8Array | string): Promise<void>;
+}
+
+export interface PayloadOptions {
+  /** By default the one in `headers`, else guessed from `filename`, else the payload's own. */
+  contentType?: string;
+  /** The name that the payload has as a file in a form. */
+  filename?: string;
+  headers?: HeadersInit;
+}
+
+export const PAYLOAD_OPTIONS: OptionKinds<PayloadOptions> = {
+  contentType: 'string',
+  filename: 'string',
+  headers: 'object',
+};
+
+/**
+ * A body to be sent: by a client, by a server or as a multipart part. A subclass implements `write`, and overrides
+ * the getters `size` and `replayable` if it can promise more than they do.
+ */
+export abstract class Payload implements AsyncDisposable {
+  readonly filename: string | undefined;
+  readonly #contentType: string;
+  #headers: CIMultiDict | undefined;
+
+  constructor(options?: PayloadOptions, defaultContentType = 'application/octet-stream') {
+    const { contentType, filename, headers } = options ?? {};
+    if (filename !== undefined) checkFieldValue('A filename', filename);
+    if (contentType !== undefined) checkFieldValue('A content type', contentType);
+    this.filename = filename;
+    this.#contentType = contentType ?? ((filename && mimeTypes().lookup(filename)) || defaultContentType);
+    if (headers === undefined) return;
+    this.#headers = new OutgoingHeaders(headers);
+    if (contentType !== undefined || !this.#headers.has('content-type')) {
+      this.#headers.set('Content-Type', this.#contentType);
+    }
+  }
+
+  /** The number of bytes that `write` gives, if that is known. It becomes Content-Length. */
+  get size(): number | undefined {
+    return undefined;
+  }
+
+  /** Whether `write` may be called again, as a redirect or a retry needs. */
+  get replayable(): boolean {
+    return false;
+  }
+
+  /** The headers that describe the content, Content-Type among them. */
+  get headers(): CIMultiDict {
+    this.#headers ??= new OutgoingHeaders().add('Content-Type', this.#contentType);
+    return this.#headers;
+  }
+
+  get contentType(): string {
+    return this.#headers?.get('content-type') ?? this.#contentType;
+  }
+
+  /** The whole content, if a sender may use it in place of `write`. A string is UTF-8. @internal */
+  get inMemory(): string | Uint8Array | undefined {
+    return undefined;
+  }
+
+  /** Sets Content-Disposition, as in `setContentDisposition('attachment', { filename: 'report.pdf' })`. */
+  setContentDisposition(
+    type: string,
+    parameters: Readonly<Record<string, string | undefined>> = {},
+    options?: DispositionFormat,
+  ): this {
+    this.headers.set('Content-Disposition', formatContentDisposition(type, parameters, options));
+    return this;
+  }
+
+  /** Writes the content, awaiting each `writer.write`. */
+  abstract write(writer: BodyWriter): Promise<void>;
+
+  /** Releases what the payload holds. Whoever sends it calls this at the end, even if it was never written. */
+  async close(): Promise<void> {}
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}
+
+export function checkSize(size: number | undefined): void {
+  if (size !== undefined && !Number.isSafeInteger(size)) {
+    throw new ArgumentError(`The option size must be a whole number of bytes, not ${size}`);
+  }
+}

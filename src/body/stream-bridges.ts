@@ -1,0 +1,37 @@
+import type { Readable } from 'node:stream';
+import type { ReadableStream } from 'node:stream/web';
+import { lazyModule } from '../runtime/lazy.ts';
+import { type ChunkSource, readSome } from './read-all.ts';
+
+const nodeStreams = lazyModule<typeof import('node:stream')>('node:stream');
+const webStreams = lazyModule<typeof import('node:stream/web')>('node:stream/web');
+
+export function toReadable(source: ChunkSource): Readable {
+  return new (nodeStreams().Readable)({
+    read(): void {
+      readSome(source, Number.POSITIVE_INFINITY).then(
+        (chunk) => this.push(chunk.length > 0 ? chunk : null),
+        (error: Error) => this.destroy(error),
+      );
+    },
+    destroy(error, done): void {
+      source.cancel(error ?? undefined);
+      done(error);
+    },
+  });
+}
+
+export function toWeb(source: ChunkSource): ReadableStream<Uint8Array> {
+  return new (webStreams().ReadableStream)<Uint8Array>(
+    {
+      async pull(controller): Promise<void> {
+        const chunk = await readSome(source, Number.POSITIVE_INFINITY);
+        if (chunk.length > 0) controller.enqueue(chunk);
+        else controller.close();
+      },
+      cancel: (reason) => source.cancel(reason),
+    },
+    // The source has a buffer of its own, and must not be read before someone asks.
+    { highWaterMark: 0 },
+  );
+}

@@ -1,0 +1,132 @@
+// Charset labels mean what they mean to browsers (the WHATWG Encoding Standard), with iconv-lite for the rest.
+import { Buffer, isUtf8 } from 'node:buffer';
+import { ArgumentError } from '../collections/errors.ts';
+import { HttpProcessingError } from '../http/errors.ts';
+import { lazyModule } from '../runtime/lazy.ts';
+import { shown } from './faults.ts';
+
+const iconv = lazyModule<typeof import('iconv-lite')>('iconv-lite');
+
+/** Servers refuse what they cannot decode; clients make the best of it. */
+export type TextMode = 'strict' | 'lenient';
+
+/** When `strict`, gives `undefined` for bytes that are not in the charset. */
+type Decoder = (bytes: Buffer, strict: boolean) => string | undefined;
+
+const BYTE_ORDER_MARKS: readonly (readonly [charset: string, mark: readonly number[]])[] = [
+  ['utf-8', [0xef, 0xbb, 0xbf]],
+  ['utf-32le', [0xff, 0xfe, 0, 0]],
+  ['utf-32be', [0, 0, 0xfe, 0xff]],
+  ['utf-16le', [0xff, 0xfe]],
+  ['utf-16be', [0xfe, 0xff]],
+];
+
+/** Names that iconv-lite knows but that are no charsets, or that hide markup from filters. */
+const NOT_CHARSETS = /^(base64|hex|binary|utf7.*|unicode11utf7|cesu8|internal|0)$/;
+
+/** Decodes a whole text. A byte-order mark wins over `charset`, and is dropped. */
+export function decodeText(bytes: Buffer, charset: string | undefined, mode: TextMode): string {
+  const marked = byteOrderMarkOf(bytes);
+  return marked ? decodeAs(bytes.subarray(marked[1].length), marked[0], mode) : decodeAs(bytes, charset, mode);
+}
+
+export function byteOrderMarkOf(bytes: Buffer): (typeof BYTE_ORDER_MARKS)[number] | undefined {
+  if (bytes.length < 2 || (bytes[0] < 0xef && bytes[0] !== 0)) return undefined;
+  return BYTE_ORDER_MARKS.find(([, mark]) => mark.every((byte, index) => bytes[index] === byte));
+}
+
+/** Decodes a piece of a text, in which a byte-order mark means nothing. */
+export function decodeAs(bytes: Buffer, charset: string | undefined, mode: TextMode): string {
+  const strict = mode === 'strict';
+  const decoder = !charset || charset === 'utf-8' ? decodeUtf8 : decoderFor(charset);
+  if (decoder === undefined && strict) {
+    throw new HttpProcessingError(415, 'ERR_UNSUPPORTED_CHARSET', `The charset ${shown(charset ?? '')} is not known`);
+  }
+  const text = (decoder ?? decodeUtf8)(bytes, strict);
+  if (text !== undefined) return text;
+  const message = charset
+    ? `The text is not valid in its charset, ${shown(charset)}`
+    : 'The text is not valid UTF-8; if it is in another charset, name that in Content-Type';
+  throw new HttpProcessingError(400, 'ERR_UNDECODABLE_TEXT', message);
+}
+
+function decodeUtf8(bytes: Buffer, strict: boolean): string | undefined {
+  const text = bytes.toString();
+  return strict && text.includes('\ufffd') && !isUtf8(bytes) ? undefined : text;
+}
+
+// Peers choose the labels, so the cache is bounded.
+const decoders = new Map<string, Decoder>();
+const MAX_CACHED_DECODERS = 64;
+
+function decoderFor(charset: string): Decoder | undefined {
+  const label = charset.trim().toLowerCase();
+  let decoder = decoders.get(label);
+  if (decoder !== undefined || !/^[\w.:-]{1,40}$/.test(label)) return decoder;
+  decoder = standardDecoder(label) ?? iconvDecoder(label);
+  if (decoder !== undefined && decoders.size < MAX_CACHED_DECODERS) decoders.set(label, decoder);
+  return decoder;
+}
+
+function standardDecoder(label: string): Decoder | undefined {
+  // Text that claims to be ASCII and is not is far more often UTF-8 than windows-1252.
+  if (label === 'us-ascii' || label === 'ascii') return decodeUtf8;
+  let encoding: string;
+  try {
+    encoding = new TextDecoder(label).encoding;
+  } catch {
+    return undefined;
+  }
+  if (encoding === 'utf-8') return decodeUtf8;
+  if (encoding === 'windows-1252') return decodeWindows1252;
+  const lenient = new TextDecoder(label, { ignoreBOM: true });
+  return (bytes, strict) => {
+    const text = lenient.decode(bytes);
+    if (!strict || !text.includes('\ufffd')) return text;
+    try {
+      return new TextDecoder(label, { ignoreBOM: true, fatal: true }).decode(bytes);
+    } catch {
+      return undefined;
+    }
+  };
+}
+
+const WINDOWS_1252_FROM_0X80 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+/** Several releases of Node decode this charset as Latin-1, which loses the euro sign and curly quotes. */
+function decodeWindows1252(bytes: Buffer): string {
+  return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252_FROM_0X80[byte.charCodeAt(0) - 0x80]);
+}
+
+function iconvDecoder(label: string): Decoder | undefined {
+  if (!iconvKnows(label)) return undefined;
+  return (bytes, strict) => {
+    const text = iconv().decode(bytes, label, { stripBOM: false });
+    const damaged = strict && text.includes('\ufffd') && !iconv().encode(text, label, { addBOM: false }).equals(bytes);
+    return damaged ? undefined : text;
+  };
+}
+
+function iconvKnows(label: string): boolean {
+  const name = label.toLowerCase().replace(/:\d{4}$|[^0-9a-z]/g, '');
+  return !NOT_CHARSETS.test(name) && !(name in Object.prototype) && iconv().encodingExists(label);
+}
+
+export function isUtf8Label(charset: string | undefined): boolean {
+  return charset === undefined || charset === 'utf-8' || /^utf-?8$/i.test(charset);
+}
+
+/** Throws for an unknown charset, and for a character that the charset lacks. */
+export function encodeText(text: string, charset: string | undefined): Buffer {
+  if (charset === undefined || isUtf8Label(charset)) return Buffer.from(text);
+  if (!iconvKnows(charset)) {
+    throw new ArgumentError(`Text cannot be encoded as ${shown(charset)}`, 'ERR_UNSUPPORTED_CHARSET');
+  }
+  const bytes = iconv().encode(text, charset);
+  // iconv-lite writes "?" for what it cannot encode.
+  const questionMarks = (within: string): number => within.split('?').length;
+  if (bytes.includes(0x3f) && questionMarks(iconv().decode(bytes, charset)) > questionMarks(text)) {
+    throw new ArgumentError(`The text holds a character that ${charset} lacks`, 'ERR_UNENCODABLE_TEXT');
+  }
+  return bytes;
+}
