@@ -1,3 +1,4 @@
+export { DataQueue, type DataQueueOptions, EofStream } from '../collections/data-queue.ts';
 export {
   BadContentDispositionHeader,
   BadContentDispositionParam,
@@ -17,6 +18,10 @@ export {
   StringPayload,
   type StringPayloadOptions,
 } from './memory-payloads.ts';
+export type { MultipartLimits } from './multipart/limits.ts';
+export { BodyPartReader } from './multipart/part-reader.ts';
+export { type MultipartPart, MultipartReader } from './multipart/reader.ts';
+export { MultipartResponseWrapper } from './multipart/response-wrapper.ts';
 export { MultipartWriter, type MultipartWriterOptions } from './multipart/writer.ts';
 export { type BodyWriter, Payload, type PayloadOptions } from './payload.ts';
 export { PAYLOAD_REGISTRY, type PartInit, payloadType, type RegisteredBodies } from './payload-registry.ts';

@@ -1,10 +1,11 @@
 import type { Blob } from 'node:buffer';
 import type { FileHandle } from 'node:fs/promises';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { type ChunkIterable, isAsyncIterable } from './chunk-iterator.ts';
 import { FilePayload, isFileHandle } from './file-payload.ts';
 import { BytesPayload, StringPayload } from './memory-payloads.ts';
 import { Payload, type PayloadOptions } from './payload.ts';
-import { AsyncIterablePayload, blobPayload, type ChunkIterable, isAsyncIterable } from './stream-payloads.ts';
+import { AsyncIterablePayload, blobPayload } from './stream-payloads.ts';
 import { URLENCODED } from './urlencoded.ts';
 
 /** Add a member by declaration merging for each type you register, so that the compiler takes it as a body. */

@@ -30,10 +30,9 @@ export async function readAll(source: ChunkSource, options?: Abortable, what = '
   options?.signal?.throwIfAborted();
   const { policy } = source;
   const limit = limitOf(policy.maxSize);
-  const whole = source.takeIfComplete();
-  if (whole !== undefined && whole.length <= limit) return whole;
+  const whole = takeAll(source);
+  if (whole !== undefined) return whole;
   const collector = new ByteCollector();
-  if (whole !== undefined) collector.add(whole);
   while (collector.size <= limit) {
     const chunk = source.takeChunk() ?? (await nextChunk(source, collector, options));
     if (chunk.length === 0) return collector.take();
@@ -44,6 +43,27 @@ export async function readAll(source: ChunkSource, options?: Abortable, what = '
   source.unread(Buffer.alloc(1));
   source.cancel(fault);
   throw policy.refuse(fault);
+}
+
+/** What `readAll` would give, if that needs no waiting and is within the limit. */
+export function takeAll(source: ChunkSource): Buffer | undefined {
+  const whole = source.takeIfComplete();
+  if (whole === undefined || whole.length <= limitOf(source.policy.maxSize)) return whole;
+  source.unread(whole);
+  return undefined;
+}
+
+/** The first `size` bytes, or all if there are fewer, left to be read; `undefined` if it is time to wait. */
+export function peek(source: ChunkSource, size: number): Buffer | undefined {
+  const collector = new ByteCollector();
+  let chunk: Buffer | undefined;
+  do {
+    chunk = source.takeChunk();
+    if (chunk !== undefined) collector.add(chunk);
+  } while (chunk?.length && collector.size < size);
+  const bytes = collector.take();
+  source.unread(bytes);
+  return chunk && bytes.subarray(0, size);
 }
 
 /** Waits for a chunk. If the wait is aborted, what was gathered goes back. */

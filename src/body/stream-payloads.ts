@@ -1,15 +1,10 @@
 import type { Blob } from 'node:buffer';
 import { basename } from 'node:path';
-import type { Readable } from 'node:stream';
-import type { ReadableStream } from 'node:stream/web';
 import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
 import { CIMultiDict } from '../collections/multidict.ts';
 import { checkOptions } from '../runtime/options.ts';
+import { type ChunkIterable, ChunkIterator, isNodeStream } from './chunk-iterator.ts';
 import { type BodyWriter, checkSize, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';
-import { StreamReader } from './stream-reader.ts';
-
-/** Chunks of a body: an async generator, a Node or web stream, a `StreamReader`. Strings go out as UTF-8. */
-export type ChunkIterable = AsyncIterable<Uint8Array | string>;
 
 export interface StreamPayloadOptions extends PayloadOptions {
   /** The number of bytes to come, if you know it. */
@@ -21,36 +16,19 @@ function checkStreamOptions(owner: string, options: StreamPayloadOptions): void 
   checkSize(options.size);
 }
 
-export function isAsyncIterable(value: unknown): value is ChunkIterable {
-  return typeof (value as Partial<ChunkIterable> | undefined)?.[Symbol.asyncIterator] === 'function';
-}
-
-function isNodeStream(source: object): source is Readable & { path?: unknown } {
-  return 'pipe' in source && 'destroy' in source && 'on' in source;
-}
-
-function isWebStream(source: object): source is ReadableStream<Uint8Array | string> {
-  return 'getReader' in source;
-}
-
-function ignore(): void {}
-
 /** Chunks that can be sent once. Closing the payload ends their source, read or not. */
 export class AsyncIterablePayload extends Payload {
-  readonly #source: ChunkIterable;
+  readonly #chunks: ChunkIterator;
   readonly #size: number | undefined;
-  #iterator: AsyncIterator<Uint8Array | string> | undefined;
   #state: 'fresh' | 'writing' | 'closed' = 'fresh';
 
   constructor(source: ChunkIterable, options: StreamPayloadOptions = {}) {
-    if (!isAsyncIterable(source)) throw new ArgumentError(`Expected an async iterable, not ${kindOf(source)}`);
+    const chunks = new ChunkIterator(source);
     checkStreamOptions('AsyncIterablePayload', options);
     const path = isNodeStream(source) ? source.path : undefined;
     super({ ...options, filename: options.filename ?? (typeof path === 'string' ? basename(path) : undefined) });
-    this.#source = source;
+    this.#chunks = chunks;
     this.#size = options.size;
-    // A stream that fails before its turn must not crash the process; iterating it throws the same error.
-    if (isNodeStream(source)) source.on('error', ignore);
   }
 
   override get size(): number | undefined {
@@ -64,16 +42,11 @@ export class AsyncIterablePayload extends Payload {
     }
     this.#state = 'writing';
     try {
-      const iterator = iterate(this.#source);
-      this.#iterator = iterator;
       for (;;) {
-        const { done, value } = await iterator.next();
+        const chunk = await this.#chunks.next();
         if (this.#state !== 'writing') throw new UsageError('The payload was closed while it was being written');
-        if (done) return;
-        if (typeof value !== 'string' && !(value instanceof Uint8Array)) {
-          throw new ArgumentError(`The chunks of a body must be bytes or strings, not ${kindOf(value)}`);
-        }
-        if (value.length > 0) await writer.write(value);
+        if (chunk === undefined) return;
+        await writer.write(chunk);
       }
     } finally {
       this.#endSource();
@@ -87,27 +60,8 @@ export class AsyncIterablePayload extends Payload {
   #endSource(): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
-    const source = this.#source;
-    if (source instanceof StreamReader) source.cancel();
-    else if (isNodeStream(source)) {
-      // A duplex that was read to its end may still be written to.
-      if (!source.readableEnded) source.destroy();
-    } else {
-      // Not awaited: a generator that is waiting for its next chunk returns only after that.
-      const stop = async (): Promise<unknown> => (this.#iterator ?? iterate(source)).return?.();
-      stop().catch(ignore);
-    }
+    this.#chunks.stop();
   }
-}
-
-/** A web stream's own iterator cannot interrupt a read that is waiting; its reader can. */
-function iterate(source: ChunkIterable): AsyncIterator<Uint8Array | string> {
-  if (!isWebStream(source)) return source[Symbol.asyncIterator]();
-  const reader = source.getReader();
-  return {
-    next: () => reader.read() as Promise<IteratorResult<Uint8Array | string>>,
-    return: () => reader.cancel().then(() => ({ done: true, value: undefined })),
-  };
 }
 
 /** Asks for a fresh source on each write, and so can be replayed. */

@@ -9,6 +9,7 @@ import { HttpProcessingError } from '../http/errors.ts';
 import { type Abortable, onAbort } from '../runtime/cancellation.ts';
 import { type BodyPolicy, DEFAULT_POLICY } from './body-policy.ts';
 import { ByteCollector, EMPTY, toBuffer } from './bytes.ts';
+import { type ChunkIterable, ChunkIterator } from './chunk-iterator.ts';
 import { checkCount, type LineOptions, readAll, readExactly, readSome, readUntil, untilEmpty } from './read-all.ts';
 import { toReadable, toWeb } from './stream-bridges.ts';
 
@@ -52,6 +53,33 @@ export class StreamReader implements AsyncIterable<Buffer> {
   constructor(options?: StreamReaderOptions) {
     this.#source = options?.source;
     this.#highWaterMark = options?.highWaterMark || 128 * 1024;
+  }
+
+  /** A reader of bytes, of text, or of a Node stream, web stream or generator, which is pulled only as reads ask. */
+  static from(content: Uint8Array | string | ChunkIterable): StreamReader {
+    if (typeof content === 'string' || content instanceof Uint8Array) {
+      const whole = new StreamReader();
+      whole.feedData(toBuffer(content));
+      whole.feedEof();
+      return whole;
+    }
+    const chunks = new ChunkIterator(content);
+    let pulling = false;
+    const feed = (chunk: Uint8Array | string | undefined): void => {
+      pulling = false;
+      if (chunk === undefined) reader.feedEof();
+      else reader.feedData(toBuffer(chunk));
+    };
+    const fail = (error: unknown): void => {
+      reader.setException(toError(error));
+      chunks.stop();
+    };
+    const demand = (): void => {
+      if (!pulling) chunks.next().then(feed, fail);
+      pulling = true;
+    };
+    const reader = new StreamReader({ source: { pause() {}, resume() {}, demand, cancel: () => chunks.stop() } });
+    return reader;
   }
 
   /** Whether the end has been fed and everything before it read. */

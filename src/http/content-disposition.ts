@@ -121,7 +121,7 @@ export function contentDispositionFilename(
   return value === undefined || name !== 'filename' ? value : baseName(value);
 }
 
-export function baseName(path: string): string {
+function baseName(path: string): string {
   const last = path.slice(Math.max(path.lastIndexOf('/'), path.lastIndexOf('\\')) + 1).replace(/[\x00-\x1f\x7f]/g, '');
   return last === '.' || last === '..' ? '' : last;
 }
