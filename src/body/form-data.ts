@@ -74,6 +74,9 @@ export class FormData {
 
   addField(name: string, value: FormValue, options: FormFieldOptions = {}): this {
     if (typeof name !== 'string') throw new ArgumentError(`A field name must be a string, not ${kindOf(name)}`);
+    if (value === null || value === undefined) {
+      throw new ArgumentError(`The form field ${JSON.stringify(name)} must have a value, not ${value}`);
+    }
     checkOptions('addField()', options, FIELD_OPTIONS);
     const content =
       typeof value === 'number' || typeof value === 'bigint' || typeof value === 'boolean' ? String(value) : value;

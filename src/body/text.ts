@@ -79,6 +79,8 @@ function standardDecoder(label: string): Decoder | undefined {
   }
   if (encoding === 'utf-8') return decodeUtf8;
   if (encoding === 'windows-1252') return decodeWindows1252;
+  // Node's own tables stop short of the standard's for several East Asian charsets.
+  if (!encoding.startsWith('utf-16') && iconvKnows(encoding)) return iconvDecoder(encoding);
   const lenient = new TextDecoder(label, { ignoreBOM: true });
   return (bytes, strict) => {
     const text = lenient.decode(bytes);

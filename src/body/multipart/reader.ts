@@ -9,7 +9,7 @@ import { malformedMultipart, shown } from '../faults.ts';
 import { type ChunkSource, peek } from '../read-all.ts';
 import { StreamReader } from '../stream-reader.ts';
 import { MULTIPART_DEFAULTS, MULTIPART_OPTIONS, type MultipartContext, type MultipartLimits } from './limits.ts';
-import { PartContent } from './part-content.ts';
+import { PartContent, skippedPart } from './part-content.ts';
 import { PartHead } from './part-head.ts';
 import { BodyPartReader } from './part-reader.ts';
 import { type MultipartResponse, MultipartResponseWrapper } from './response-wrapper.ts';
@@ -49,6 +49,8 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
   readonly #depth: number;
   #part: BodyPartReader | undefined;
   #nested: MultipartReader | undefined;
+  /** Whether the outer reader has moved on. */
+  #skipped = false;
   /** A `_charset_` field, held back until its value is known. */
   #charsetField: BodyPartReader | undefined;
 
@@ -134,6 +136,10 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
 
   /** The next part: `null` after the last, `undefined` if it is time to `wait`. @internal */
   takePart(): MultipartPart | null | undefined {
+    if (this.#skipped) {
+      if (this.atEof()) return null;
+      throw skippedPart();
+    }
     if (this.#charsetField === undefined) {
       this.#passPart();
       const text = this.#scanner.nextHead();
@@ -162,7 +168,11 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
   }
 
   #passPart(): void {
-    if (this.#nested !== undefined) this.#nested.#passPart();
+    const nested = this.#nested;
+    if (nested !== undefined) {
+      nested.#passPart();
+      nested.#skipped = true;
+    }
     this.#part?.pass();
     this.#part = this.#nested = undefined;
   }
