@@ -1,4 +1,5 @@
 // The four forms of `request-target` (RFC 9112 section 3.2), and the authority that goes with them.
+import { Buffer } from 'node:buffer';
 import { HttpProcessingError } from './errors.ts';
 
 const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]+)(?::\d{0,5})?$/;
@@ -34,4 +35,15 @@ export function targetTooLong(maxTargetSize: number): HttpProcessingError {
 
 function badTarget(message: string): HttpProcessingError {
   return new HttpProcessingError(400, 'ERR_MALFORMED_MESSAGE', message);
+}
+
+export function formatAuthority(host: string, port: number | undefined): string {
+  return `${host.includes(':') ? `[${host}]` : host}${port === undefined ? '' : `:${port}`}`;
+}
+
+/** Percent-encodes what no URL may hold, such as spaces and text beyond ASCII. Existing escapes stay as they are. */
+export function encodeUnsafe(url: string): string {
+  return url.replace(/[^!#-;=?-[\]_a-z~]+/g, (run) =>
+    Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'),
+  );
 }

@@ -1,14 +1,17 @@
 // A promise cannot be killed, so cancellation is a signal. A scope makes one ambient for everything started under it.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { WorkTracker } from './work.ts';
 
 /** Whatever waits takes a signal, and rejects with its reason when it aborts. */
 export interface Abortable {
   signal?: AbortSignal;
 }
 
-/** Holds a signal behind a getter, so that it is only built when someone asks. */
 export interface Scope {
+  /** May be a getter, so that the signal is only built when someone asks. */
   readonly signal: AbortSignal | undefined;
+  /** Where shielded work under this scope is counted. */
+  readonly work: WorkTracker | undefined;
 }
 
 // Made on first use: tracking async context slows every promise in the process.

@@ -55,7 +55,7 @@ export function checkLogger(option: string, logger: Logger): void {
 }
 
 /** One named logger. With `own` it writes there, whatever `configureLogging` says. @internal */
-export class LogChannel {
+export class LogChannel implements Logger {
   readonly #name: LoggerName;
   readonly #own: Logger | undefined;
   #target: Logger | undefined;
@@ -77,7 +77,7 @@ export class LogChannel {
     this.#target = target;
   }
 
-  isEnabled(level: Severity): boolean {
+  isLevelEnabled(level: Severity): boolean {
     return this.#enabled[level] && (this.#target?.isLevelEnabled?.(level) ?? true);
   }
 
@@ -99,7 +99,7 @@ export class LogChannel {
 
   #log(level: Severity, fields: LogFields, message: string): void {
     try {
-      if (!this.isEnabled(level)) return;
+      if (!this.isLevelEnabled(level)) return;
       if (this.#target) this.#target[level]({ logger: this.#name, ...fields }, message);
       else writeToStderr(this.#name, level, message, fields.err);
     } catch (failure) {
