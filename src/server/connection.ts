@@ -1,0 +1,23 @@
+import type { HttpProcessingError } from '../http/errors.ts';
+import type { Exchange, Peer } from './exchange.ts';
+import type { ConnectionLimits } from './limits.ts';
+
+/** A connection of any protocol, as its server sees it. */
+export interface ServerConnection {
+  /** Takes no new requests, and closes once those under way are answered. */
+  shutdown(): void;
+  /** Closes now, aborting what is under way with `reason`. */
+  destroy(reason: Error): void;
+}
+
+/** A server, as its connections see it. No method throws. */
+export interface ConnectionHost {
+  readonly limits: ConnectionLimits;
+  connectionOpened(connection: ServerConnection): void;
+  connectionClosed(connection: ServerConnection): void;
+  handleExchange(exchange: Exchange): void;
+  /** The connection has answered bad input by itself. */
+  requestRefused(fault: HttpProcessingError, peer: Peer): void;
+  /** A fault of ours or of the listening socket, which no request can be told about. */
+  reportInternalError(error: unknown): void;
+}

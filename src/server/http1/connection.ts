@@ -1,0 +1,257 @@
+// Serves one HTTP/1.1 connection. Requests are handled one at a time, in order: the next is not even parsed until
+// the last is answered, so the pipeline's queue is just unparsed bytes, bounded by pausing the socket. Every event
+// ends in `advance`, which does what has become possible and then sets the one timer and the flow of input.
+import type { Buffer } from 'node:buffer';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { HttpProcessingError } from '../../http/errors.ts';
+import type { FieldList } from '../../http/fields.ts';
+import type { MessageSink } from '../../http1/message-parser.ts';
+import { type Http1RequestHead, RequestParser } from '../../http1/request-parser.ts';
+import { Deadline } from '../../runtime/deadline.ts';
+import { SocketWriter } from '../../runtime/socket-writer.ts';
+import type { ConnectionHost, ServerConnection } from '../connection.ts';
+import { peerGone, peerStalled } from '../errors.ts';
+import { type Peer, refusalOf, type UpgradedConnection } from '../exchange.ts';
+import { bodyTimedOut, headTimedOut } from '../limits.ts';
+import { peerOf } from '../peer.ts';
+import { startDepartureProbe } from './departure-probe.ts';
+import { Http1Exchange, headLines } from './exchange.ts';
+import { InputBuffer } from './input-buffer.ts';
+
+const MAX_UNPARSED_BYTES = 64 * 1024;
+/** In a shutdown, how long a request that is on its way gets to arrive, and a closing peer to read its answer. */
+const SHUTDOWN_GRACE_MS = 500;
+
+type Wait = 'first request' | 'next request' | 'head' | 'body' | 'discarding' | 'nothing';
+
+export class Http1Connection implements ServerConnection, MessageSink<Http1RequestHead> {
+  readonly peer: Peer;
+  readonly writer: SocketWriter;
+  isShuttingDown = false;
+  readonly #socket: Duplex;
+  readonly #host: ConnectionHost;
+  readonly #parser: RequestParser;
+  readonly #input = new InputBuffer();
+  readonly #timer = new Deadline(() => this.#timedOut());
+  #state: 'open' | 'closing' | 'handed over' | 'closed' = 'open';
+  #wait: Wait = 'nothing';
+  #exchange: Http1Exchange | undefined;
+  #isDispatchDue = false;
+  #isReceivingBody = false;
+  #hasServed = false;
+  #isAdvancing = false;
+  #isPaused = false;
+  #isAwaitingFlush = false;
+  #hasPeerEnded = false;
+  #probe: Deadline | undefined;
+
+  /** `socket` must allow half-open connections. */
+  constructor(socket: Duplex, host: ConnectionHost) {
+    const { sendTimeoutMs } = host.limits;
+    this.peer = peerOf(socket);
+    this.writer = new SocketWriter(socket, sendTimeoutMs, () => this.destroy(peerStalled(sendTimeoutMs)));
+    this.#socket = socket;
+    this.#host = host;
+    this.#parser = new RequestParser(this, host.limits);
+    socket.on('data', this.#onData);
+    socket.on('end', () => this.#onPeerEnd());
+    socket.on('error', (error) => this.destroy(peerGone(error)));
+    socket.on('close', () => this.destroy());
+    this.#waitFor('first request');
+    host.connectionOpened(this);
+  }
+
+  onHead(head: Http1RequestHead): void {
+    this.#exchange = new Http1Exchange(head, this);
+    this.#isDispatchDue = true;
+    this.#isReceivingBody = true;
+    this.#hasServed = true;
+    this.#waitFor('nothing');
+  }
+
+  onBody(data: Buffer): void {
+    this.#exchange?.body?.feedData(data);
+  }
+
+  onEnd(trailers: FieldList): void {
+    this.#isReceivingBody = false;
+    if (this.#exchange?.body === undefined) return;
+    this.#exchange.trailers = trailers;
+    this.#exchange.body.feedEof();
+  }
+
+  advance(): void {
+    if (this.#isAdvancing || this.#state !== 'open') return;
+    this.#isAdvancing = true;
+    try {
+      this.#parseAndDispatch();
+    } catch (error) {
+      if (error instanceof HttpProcessingError) this.#refuse(error);
+      else {
+        this.#host.reportInternalError(error);
+        this.destroy();
+      }
+    }
+    this.#isAdvancing = false;
+    if (this.#state === 'open') this.#settle();
+  }
+
+  responseEnded(): void {
+    const exchange = this.#exchange;
+    if (exchange === undefined) return;
+    this.#exchange = undefined;
+    exchange.abandonBody();
+    if (exchange.keepAlive && !this.isShuttingDown) this.advance();
+    else this.#close();
+  }
+
+  /** Sends what is queued, earlier responses included, and then closes without finishing the current one. */
+  breakOff(withReset: boolean): void {
+    if (this.#state === 'open') this.#state = 'closing';
+    this.#afterFlush(() => {
+      // Only a plain TCP socket can be reset. TLS shows the cut by itself, by the missing close_notify.
+      if (withReset && !this.peer.secure && this.peer.address) (this.#socket as Socket).resetAndDestroy?.();
+      this.destroy();
+    });
+  }
+
+  async handOver(): Promise<UpgradedConnection> {
+    this.#state = 'handed over';
+    this.#timer.cancel();
+    this.#probe?.cancel();
+    this.#socket.off('data', this.#onData).pause();
+    await this.writer.flushed();
+    return { socket: this.#socket, head: this.#input.takeAll() };
+  }
+
+  shutdown(): void {
+    this.isShuttingDown = true;
+    if (this.#wait === 'next request') this.#close();
+    else if (this.#exchange === undefined && this.#wait !== 'nothing') this.#timer.start(SHUTDOWN_GRACE_MS);
+  }
+
+  destroy(reason?: Error): void {
+    if (this.#state === 'closed') return;
+    this.#state = 'closed';
+    this.#timer.cancel();
+    this.#probe?.cancel();
+    this.#socket.destroy();
+    const failure = reason ?? (this.#exchange === undefined ? CLOSED_WHILE_IDLE : peerGone());
+    this.writer.fail(failure);
+    this.#exchange?.abort(failure);
+    this.#host.connectionClosed(this);
+  }
+
+  readonly #onData = (chunk: Buffer): void => {
+    if (this.#state !== 'open') return;
+    this.#input.push(chunk);
+    if (this.#wait === 'body') this.#wait = 'nothing';
+    this.advance();
+  };
+
+  #onPeerEnd(): void {
+    this.#hasPeerEnded = true;
+    this.advance();
+  }
+
+  #parseAndDispatch(): void {
+    const input = this.#input;
+    while (input.bytes !== undefined && this.#state === 'open') {
+      if (!this.#isReceivingBody && (this.#exchange !== undefined || this.writer.isFull)) return;
+      input.moveTo(this.#parser.feed(input.bytes, input.position));
+      if (this.#isDispatchDue) {
+        this.#isDispatchDue = false;
+        this.#host.handleExchange(this.#exchange as Http1Exchange);
+      }
+    }
+    if (this.#hasPeerEnded && this.#state === 'open' && (this.#isReceivingBody || this.#exchange === undefined)) {
+      this.#parser.feedEof();
+      this.#close();
+    }
+  }
+
+  #settle(): void {
+    const exchange = this.#exchange;
+    const isBodyFull = this.#isReceivingBody && exchange?.isBodyFull === true;
+    this.#setPaused(isBodyFull || this.#input.size >= MAX_UNPARSED_BYTES);
+    if (exchange !== undefined) {
+      this.#waitFor(this.#isReceivingBody && !isBodyFull && !exchange.awaitsContinue ? 'body' : 'nothing');
+      if (this.#hasPeerEnded)
+        this.#probe ??= startDepartureProbe(this.#socket, (long) => this.#exchange?.sendAhead(long) ?? false);
+    } else if (this.#isReceivingBody) this.#waitFor('discarding');
+    else if (this.writer.isFull) this.#advanceAfterFlush();
+    else if (this.#parser.isMidMessage) this.#waitFor('head');
+    else this.#waitFor(this.#hasServed ? 'next request' : 'first request');
+  }
+
+  #advanceAfterFlush(): void {
+    this.#waitFor('nothing');
+    if (this.#isAwaitingFlush) return;
+    this.#isAwaitingFlush = true;
+    this.#afterFlush(() => {
+      this.#isAwaitingFlush = false;
+      if (this.isShuttingDown) this.#close();
+      else this.advance();
+    });
+  }
+
+  #setPaused(paused: boolean): void {
+    if (paused === this.#isPaused) return;
+    this.#isPaused = paused;
+    if (paused) this.#socket.pause();
+    else this.#socket.resume();
+  }
+
+  /** The clock restarts only when the wait changes, so trickling bytes does not buy a head more time. */
+  #waitFor(wait: Wait): void {
+    if (wait === this.#wait) return;
+    this.#wait = wait;
+    const { limits } = this.#host;
+    if (wait === 'nothing') this.#timer.suspend();
+    else if (wait === 'body') this.#timer.start(limits.bodyTimeoutMs);
+    else if (this.isShuttingDown) this.#timer.start(SHUTDOWN_GRACE_MS);
+    else if (wait === 'next request') this.#timer.start(limits.keepaliveTimeoutMs);
+    else this.#timer.start(wait === 'discarding' ? limits.lingeringTimeMs : limits.headTimeoutMs);
+  }
+
+  #timedOut(): void {
+    if (this.#wait === 'body') this.#refuse(bodyTimedOut(this.#host.limits));
+    else if (this.#wait === 'head' && !this.isShuttingDown) this.#refuse(headTimedOut(this.#host.limits));
+    else this.#afterFlush(() => this.destroy());
+  }
+
+  #refuse(fault: HttpProcessingError): void {
+    this.#host.requestRefused(fault, this.peer);
+    if (this.#exchange !== undefined) this.#exchange.refuse(fault);
+    else if (!this.#isReceivingBody) {
+      const [head, body] = refusalOf(fault);
+      this.writer.write(`${headLines(head)}Connection: close\r\n\r\n${body}`);
+    }
+    this.#close(true);
+  }
+
+  /**
+   * Closes after what is queued has gone. Closing with input unread would reset the connection, and a reset can
+   * destroy the response before the peer has read it; so if more may come, only our half is closed for a while.
+   */
+  #close(mayHaveInput = this.#parser.isMidMessage || this.#input.size > 0): void {
+    if (this.#state !== 'open') return;
+    this.#state = 'closing';
+    this.#waitFor('nothing');
+    this.#probe?.cancel();
+    this.#setPaused(false);
+    this.#afterFlush(() => {
+      this.#waitFor('discarding');
+      this.#socket.end(mayHaveInput ? undefined : () => this.destroy());
+    });
+  }
+
+  #afterFlush(action: () => void): void {
+    // A rejection means that the connection is closed already.
+    this.writer.flushed().then(action, () => {});
+  }
+}
+
+// Building an error takes microseconds, and nobody sees this one.
+const CLOSED_WHILE_IDLE = peerGone();

@@ -1,0 +1,130 @@
+// One request and its response on an HTTP/1.1 connection: chooses the response's framing and writes it.
+import { Buffer } from 'node:buffer';
+import { StreamReader, type StreamSource } from '../../body/stream-reader.ts';
+import { HttpVersion10 } from '../../http/version.ts';
+import type { Http1RequestHead } from '../../http1/request-parser.ts';
+import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, statusLine } from '../../http1/writers.ts';
+import { type Chunk, Exchange, type ResponseHead, type UpgradedConnection } from '../exchange.ts';
+import type { Http1Connection } from './connection.ts';
+
+/** The status line and every field but Transfer-Encoding and Connection. */
+export function headLines({ status, reason, fields, contentLength }: ResponseHead): string {
+  const text = statusLine(status, reason) + fieldLines(fields);
+  return contentLength === undefined ? text : `${text}Content-Length: ${contentLength}\r\n`;
+}
+
+export class Http1Exchange extends Exchange implements StreamSource {
+  /** Whether the connection serves another request after this one. Final once the response has begun. */
+  keepAlive: boolean;
+  isBodyFull = false;
+  readonly #connection: Http1Connection;
+  #framing: 'length' | 'chunked' | 'close' = 'length';
+  #sentAhead: 'nothing' | 'first byte of the head' | 'zero' = 'nothing';
+
+  constructor(head: Http1RequestHead, connection: Http1Connection) {
+    super(head, connection.peer);
+    this.keepAlive = head.keepAlive;
+    this.#connection = connection;
+    if (head.framing !== 0) this.body = new StreamReader({ source: this });
+  }
+
+  pause(): void {
+    this.isBodyFull = true;
+  }
+
+  resume(): void {
+    this.isBodyFull = false;
+    this.#connection.advance();
+  }
+
+  demand(): void {
+    this.sendContinue();
+  }
+
+  cancel(): void {
+    this.resume();
+  }
+
+  /**
+   * Sends a byte that the response would have held anyway: the "H" of its status line, or a leading zero of the
+   * next chunk's size. The second waits for `hasWaitedLong`, since a stream's own writes usually do the job.
+   */
+  sendAhead(hasWaitedLong: boolean): boolean {
+    if (this.#sentAhead !== 'nothing') return false;
+    if (this.phase === 'unanswered') {
+      this.#sentAhead = 'first byte of the head';
+      this.#connection.writer.write('H');
+    } else if (this.phase === 'streaming' && this.#framing === 'chunked' && hasWaitedLong) {
+      this.#sentAhead = 'zero';
+      this.#connection.writer.write('0');
+    }
+    return this.#sentAhead !== 'nothing';
+  }
+
+  protected transmitContinue(): void {
+    this.#writeHead(`${statusLine(100, 'Continue')}\r\n`);
+    this.#connection.advance();
+  }
+
+  protected transmitWhole(head: ResponseHead, body: Chunk | undefined): void {
+    this.transmitHead(head);
+    if (body !== undefined) {
+      this.#connection.writer.write(body);
+      this.bytesSent += head.contentLength ?? 0;
+    }
+    this.#connection.responseEnded();
+  }
+
+  protected transmitHead(head: ResponseHead): void {
+    const isHttp10 = this.head.version === HttpVersion10;
+    // A tunnel has no framing (RFC 9110 section 9.3.6).
+    const isTunnel = this.head.method === 'CONNECT' && head.status < 300;
+    let text = headLines(isTunnel ? { ...head, contentLength: undefined } : head);
+    if (isTunnel || (head.contentLength === undefined && this.sendsBody)) {
+      this.#framing = isHttp10 || isTunnel ? 'close' : 'chunked';
+      if (this.#framing === 'chunked') text += 'Transfer-Encoding: chunked\r\n';
+    }
+    // A peer that was not asked for its body may send it or not, so the next request could not be found.
+    if (head.close || this.#framing === 'close' || this.awaitsContinue || this.#connection.isShuttingDown) {
+      this.keepAlive = false;
+    }
+    if (!this.keepAlive) text += 'Connection: close\r\n\r\n';
+    else text += isHttp10 ? 'Connection: keep-alive\r\n\r\n' : '\r\n';
+    this.#writeHead(text);
+  }
+
+  protected transmitChunk(chunk: Chunk, size: number): Promise<void> | undefined {
+    const { writer } = this.#connection;
+    this.bytesSent += size;
+    if (this.#framing !== 'chunked') return writer.send(chunk);
+    const start = chunkStart(size);
+    this.bytesSent += start.length + CHUNK_END.length;
+    return writer.send(chunk, start, CHUNK_END);
+  }
+
+  protected transmitEnd(): void {
+    if (this.#framing === 'chunked') {
+      this.#connection.writer.write(LAST_CHUNK);
+      this.bytesSent += LAST_CHUNK.length;
+    }
+    // Not at once: that would start the next request's handler inside this one's call to `writeEof`.
+    queueMicrotask(() => this.#connection.responseEnded());
+  }
+
+  protected transmitFailure(): void {
+    // Closing is how a body without framing ends well, so only a reset shows that it failed.
+    this.#connection.breakOff(this.#framing === 'close');
+  }
+
+  protected handOver(head: ResponseHead): Promise<UpgradedConnection> {
+    this.#writeHead(`${headLines(head)}\r\n`);
+    return this.#connection.handOver();
+  }
+
+  #writeHead(text: string): void {
+    const skipFirst = this.#sentAhead === 'first byte of the head';
+    if (skipFirst) this.#sentAhead = 'nothing';
+    this.#connection.writer.write(skipFirst ? text.slice(1) : text);
+    this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : 0;
+  }
+}
