@@ -21,3 +21,4 @@ export {
   type LoggingOptions,
   type LogLevel,
 } from './runtime/logging.ts';
+export * from './websocket/exports.ts';

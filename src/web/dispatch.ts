@@ -1,0 +1,116 @@
+// Takes one request from its handler's call to its line in the log. Nothing thrown on the way gets out of here.
+// A handler that answers at once is served without a single promise.
+import { performance } from 'node:perf_hooks';
+import { inspect } from 'node:util';
+import { AiowireError, kindOf } from '../collections/errors.ts';
+import { isCausedBy } from '../runtime/job.ts';
+import { HTTPException } from './exceptions/http-exception.ts';
+import type { Request } from './request.ts';
+import { Response } from './response.ts';
+import { StreamResponse } from './stream-response.ts';
+
+/** nginx's status for a peer that left before it was answered. It is only ever logged. */
+const PEER_LEFT = 499;
+
+export function dispatch(request: Request): void {
+  try {
+    const result = request.context.server.handler(request);
+    if (result instanceof StreamResponse) answer(request, result);
+    else {
+      Promise.resolve(result).then(
+        (response) => answer(request, response),
+        (error) => recover(request, error),
+      );
+    }
+  } catch (error) {
+    void recover(request, error);
+  }
+}
+
+/** `who` returned `result`, which should have been a response. */
+export function notAResponse(who: string, result: unknown): Error {
+  const given = result instanceof globalThis.Response ? "fetch's global Response" : kindOf(result);
+  const hint = result instanceof HTTPException ? '; throw it instead' : '';
+  return new AiowireError('ERR_NOT_A_RESPONSE', `${who} returned ${given}, not a response from aiowire/web${hint}`);
+}
+
+function answer(request: Request, response: unknown): void {
+  let sending: Promise<void> | undefined;
+  try {
+    if (!(response instanceof StreamResponse)) throw notAResponse('The handler', response);
+    sending = response.deliver(request);
+  } catch (error) {
+    void recover(request, error);
+    return;
+  }
+  if (sending === undefined) finish(request);
+  else {
+    sending.then(
+      () => finish(request),
+      (error) => recover(request, error),
+    );
+  }
+}
+
+async function recover(request: Request, error: unknown): Promise<void> {
+  try {
+    await answerError(request, error);
+  } catch (second) {
+    // Most likely a prepare hook throws for every response, so the last attempt goes without them.
+    request.context.prepareHooks = undefined;
+    await answerError(request, second).catch((third) => request.context.exchange.drop(third));
+  }
+  finish(request);
+}
+
+async function answerError(request: Request, error: unknown): Promise<void> {
+  const { exchange, server, route } = request.context;
+  const canAnswer = exchange.phase === 'unanswered' && exchange.failure === undefined;
+  const subject = `${request.method} ${request.encodedPath}${route?.resource ? ` (route ${route})` : ''}`;
+  if (exchange.failure !== undefined && (error instanceof HTTPException || isCausedBy(error, exchange.failure))) {
+    server.log.debug({}, `${subject} was aborted: ${exchange.failure.message}`);
+  } else if (!(canAnswer && error instanceof HTTPException)) {
+    const cause = error instanceof AiowireError ? `: ${error.message}` : '';
+    server.log.error({ err: error }, `Error handling ${subject}${cause}`);
+  }
+  if (!canAnswer) exchange.drop(error);
+  // A copy, because an exception may be a constant that is thrown again, and a response serves one request.
+  else if (error instanceof HTTPException) await error.response.copy().deliver(request);
+  else await internalError(request, error).deliver(request);
+}
+
+function internalError({ context }: Request, error: unknown): Response {
+  const debug = context.server.debug || context.app?.lineage.some((app) => app.debug);
+  return new Response({
+    status: 500,
+    text: `500: Internal Server Error${debug ? `\n\n${inspect(error)}\n` : ''}`,
+    headers: { 'X-Content-Type-Options': 'nosniff' },
+  });
+}
+
+function finish(request: Request): void {
+  const { context } = request;
+  if (context.startedAt > 0) {
+    const durationMs = performance.now() - context.startedAt;
+    context.onDone(() => logAccess(request, durationMs));
+  }
+  if (context.cleanups === undefined) context.work.end();
+  else void cleanUp(request, context.cleanups);
+}
+
+async function cleanUp({ context }: Request, cleanups: (() => unknown)[]): Promise<void> {
+  for (let cleanup = cleanups.pop(); cleanup !== undefined; cleanup = cleanups.pop()) {
+    try {
+      await cleanup();
+    } catch (error) {
+      context.server.log.error({ err: error }, 'Error after the end of a request');
+    }
+  }
+  context.work.end();
+}
+
+function logAccess(request: Request, durationMs: number): unknown {
+  const { exchange, response, server, loggedAs } = request.context;
+  const sent = response?.status === exchange.status ? response : new Response({ status: exchange.status || PEER_LEFT });
+  return server.accessLogger?.log(loggedAs ?? request, sent, durationMs);
+}

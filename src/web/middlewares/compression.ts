@@ -1,0 +1,36 @@
+import type { ContentCoding } from '../../body/content-coding.ts';
+import { tokenList } from '../../http/grammar.ts';
+import { checkOptions } from '../../runtime/options.ts';
+import type { Middleware, PrepareHook } from '../handler.ts';
+import { checkCodings } from '../response-compression.ts';
+
+export interface CompressionMiddlewareOptions {
+  /** Bodies known to be smaller go as they are. Default 1 KiB. */
+  minSize?: number;
+  /** Decides by media type. Default: text, JSON, XML, JavaScript, SVG, WebAssembly and uncompressed fonts. */
+  compressible?: (contentType: string) => boolean;
+  /** What to offer, best first. Default: br, zstd where Node has it, gzip, deflate. */
+  codings?: readonly ContentCoding[];
+}
+
+const COMPRESSIBLE =
+  /^text\/|[+/](?:json|xml|yaml)$|^application\/(?:javascript|wasm|x-ndjson|jsonl|x-www-form-urlencoded)$|^font\/[ot]tf$/;
+
+/** Compresses responses, streams and errors too, where the type is worth it and the peer accepts it. */
+export function compressionMiddleware(options: CompressionMiddlewareOptions = {}): Middleware {
+  checkOptions('compressionMiddleware', options, { minSize: 'amount', compressible: 'function', codings: 'array' });
+  const { minSize = 1024, compressible = (type: string): boolean => COMPRESSIBLE.test(type), codings } = options;
+  checkCodings(codings ?? []);
+
+  const enable: PrepareHook = (_request, response) => {
+    if (response.compression || !compressible(response.contentType)) return;
+    if ((response.contentLength ?? minSize) < minSize) return;
+    if (tokenList(response.headers.getAll('Cache-Control').join()).includes('no-transform')) return;
+    response.enableCompression({ codings });
+  };
+
+  return function compression(request, handler) {
+    request.context.onPrepare(enable);
+    return handler(request);
+  };
+}

@@ -1,0 +1,79 @@
+import { ArgumentError } from '../../collections/errors.ts';
+import { checkToken, isToken, tokenList } from '../../http/grammar.ts';
+import { type Origins, originTest } from '../../http/origins.ts';
+import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
+import { HTTPForbidden } from '../exceptions/client-errors.ts';
+import type { Middleware, PrepareHook } from '../handler.ts';
+import type { Request } from '../request.ts';
+import { Response } from '../response.ts';
+
+export interface CorsOptions {
+  origins: Origins;
+  /** Default: whichever method the browser asks for. */
+  methods?: readonly string[];
+  /** Request headers that pages may send. Default: whichever the browser asks for. */
+  allowHeaders?: readonly string[];
+  /** Response headers that pages may read, beyond the standard few. */
+  exposeHeaders?: readonly string[];
+  /** Lets pages send cookies. Default false. */
+  credentials?: boolean;
+  /** How long a browser may remember a preflight. */
+  maxAgeMs?: number;
+}
+
+const KINDS: OptionKinds<CorsOptions> = {
+  origins: 'other',
+  methods: 'array',
+  allowHeaders: 'array',
+  exposeHeaders: 'array',
+  credentials: 'boolean',
+  maxAgeMs: 'amount',
+};
+
+/** Answers preflights, and marks every other response, streams and errors too, for the origins allowed. */
+export function corsMiddleware(options: CorsOptions): Middleware {
+  checkOptions('corsMiddleware', options, KINDS);
+  const { origins, allowHeaders, exposeHeaders = [], credentials, maxAgeMs } = options;
+  const isAllowed = originTest(origins);
+  if (origins === '*' && credentials) {
+    throw new ArgumentError("credentials with origins: '*' would let any site act as your users: list the origins");
+  }
+  for (const name of [...(options.methods ?? []), ...(allowHeaders ?? []), ...exposeHeaders]) {
+    checkToken('A CORS method or header name', name);
+  }
+  const methods = options.methods?.map((method) => method.toUpperCase());
+
+  const mark =
+    (allowedOrigin: string | undefined): PrepareHook =>
+    (_request, response) => {
+      if (origins !== '*') response.vary('Origin');
+      if (allowedOrigin === undefined) return;
+      response.headers.set('Access-Control-Allow-Origin', allowedOrigin);
+      if (credentials) response.headers.set('Access-Control-Allow-Credentials', 'true');
+      if (exposeHeaders.length > 0) response.headers.set('Access-Control-Expose-Headers', exposeHeaders.join(', '));
+    };
+
+  function preflight(request: Request, method: string): Response {
+    const askedHeaders = tokenList(request.fieldList('access-control-request-headers') ?? '').filter(isToken);
+    const headers = (allowHeaders ?? askedHeaders).join(', ');
+    return new Response({
+      status: 204,
+      headers: {
+        'Access-Control-Allow-Methods': methods?.join(', ') ?? method,
+        'Access-Control-Allow-Headers': headers || undefined,
+        'Access-Control-Max-Age': maxAgeMs === undefined ? undefined : String(Math.floor(maxAgeMs / 1000)),
+        Vary: 'Access-Control-Request-Method, Access-Control-Request-Headers',
+      },
+    });
+  }
+
+  return function cors(request, handler) {
+    const origin = request.field('origin');
+    const allowedOrigin = origins === '*' ? '*' : origin !== undefined && isAllowed(origin) ? origin : undefined;
+    request.context.onPrepare(mark(allowedOrigin));
+    const method = request.method === 'OPTIONS' ? request.field('access-control-request-method') : undefined;
+    if (origin === undefined || method === undefined) return handler(request);
+    if (allowedOrigin === undefined) throw new HTTPForbidden({ text: '403: This origin is not allowed' });
+    return preflight(request, method);
+  };
+}

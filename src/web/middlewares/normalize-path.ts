@@ -1,0 +1,52 @@
+import { ArgumentError } from '../../collections/errors.ts';
+import { checkOptions } from '../../runtime/options.ts';
+import { type HTTPMove, HTTPPermanentRedirect } from '../exceptions/redirections.ts';
+import type { Middleware } from '../handler.ts';
+
+export interface NormalizePathOptions {
+  /** Tries `/a/` for `/a`. Default true, unless `removeSlash` is set. */
+  appendSlash?: boolean;
+  /** Tries `/a` for `/a/`. Default false. */
+  removeSlash?: boolean;
+  /** Tries `/a/b` for `/a//b`. Default true. */
+  mergeSlashes?: boolean;
+  /** Default `HTTPPermanentRedirect`, which keeps the method and the body. */
+  redirectClass?: new (
+    location: string,
+  ) => HTTPMove;
+}
+
+/** Redirects a request that matched no route to a tidier path that does. */
+export function normalizePathMiddleware(options: NormalizePathOptions = {}): Middleware {
+  checkOptions('normalizePathMiddleware', options, {
+    appendSlash: 'boolean',
+    removeSlash: 'boolean',
+    mergeSlashes: 'boolean',
+    redirectClass: 'function',
+  });
+  const { removeSlash = false, appendSlash = !removeSlash, mergeSlashes = true } = options;
+  const { redirectClass = HTTPPermanentRedirect } = options;
+  if (appendSlash && removeSlash) throw new ArgumentError('Choose appendSlash or removeSlash, not both');
+
+  function* tidierPaths(path: string): Iterable<string> {
+    const merged = mergeSlashes ? path.replace(/\/{2,}/g, '/') : path;
+    yield merged;
+    for (const each of [path, merged]) {
+      if (appendSlash && !each.endsWith('/')) yield `${each}/`;
+      if (removeSlash && each.endsWith('/')) yield each.slice(0, -1);
+    }
+  }
+
+  return function normalizePath(request, handler) {
+    const { encodedPath, queryString } = request;
+    if (request.route.resource !== undefined || !encodedPath.startsWith('/')) return handler(request);
+    const [{ router }] = request.app.lineage;
+    for (const candidate of tidierPaths(encodedPath)) {
+      // A Location that starts with two slashes names another site. The exception encodes backslashes.
+      const path = candidate.replace(/^\/*/, '/');
+      if (router.resolve(request, path).route.resource === undefined) continue;
+      throw new redirectClass(queryString ? `${path}?${queryString}` : path);
+    }
+    return handler(request);
+  };
+}

@@ -1,0 +1,58 @@
+// Wraps a route's handler in the middlewares of its application and of those above it, once, at start-up.
+import type { Application } from './application.ts';
+import { notAResponse } from './dispatch.ts';
+import type { Handler, Middleware } from './handler.ts';
+import type { Request } from './request.ts';
+import { StreamResponse } from './stream-response.ts';
+
+type Next = (request: Request) => Promise<StreamResponse>;
+
+/** `lineage` runs from the root to the route's own application, which is where `request.app` starts out. */
+export function composePipeline(lineage: readonly Application[], handler: Handler): Handler {
+  if (lineage.every((app) => app.middlewares.size === 0)) return handler;
+  let next = checked('The handler', handler);
+  let inner = lineage[lineage.length - 1];
+  for (const app of lineage.toReversed()) {
+    if (app.middlewares.size === 0) continue;
+    if (app !== inner) next = crossing(app, inner, next);
+    for (const middleware of [...app.middlewares].reverse()) next = layer(middleware, next);
+    inner = app;
+  }
+  if (inner === lineage.at(-1)) return next;
+  return (request) => {
+    request.context.app = inner;
+    return next(request);
+  };
+}
+
+function layer(middleware: Middleware, next: Next): Next {
+  return checked(`The middleware ${middleware.name || '(unnamed)'}`, (request) => middleware(request, next));
+}
+
+/** Makes a link of the chain always give a promise, and blames it by name if what it gives is no response. */
+function checked(who: string, link: Handler): Next {
+  const check = (result: unknown): StreamResponse => {
+    if (result instanceof StreamResponse) return result;
+    throw notAResponse(who, result);
+  };
+  return (request) => {
+    try {
+      const result = link(request);
+      return result instanceof StreamResponse ? Promise.resolve(result) : Promise.resolve(result).then(check);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  };
+}
+
+/** `request.app` is `inner` for the rest of the chain, and `outer` again on the way back. */
+function crossing(outer: Application, inner: Application, next: Next): Next {
+  return async (request) => {
+    request.context.app = inner;
+    try {
+      return await next(request);
+    } finally {
+      request.context.app = outer;
+    }
+  };
+}

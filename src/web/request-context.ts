@@ -1,0 +1,70 @@
+import type { Scope } from '../runtime/cancellation.ts';
+import type { WorkTracker } from '../runtime/work.ts';
+import type { Exchange } from '../server/exchange.ts';
+import type { Application } from './application.ts';
+import type { BodyLimits } from './body/limits.ts';
+import type { RequestBody } from './body/request-body.ts';
+import type { AnyParams, PrepareHook } from './handler.ts';
+import type { Request } from './request.ts';
+import type { RouteMatch } from './routing/resolve.ts';
+import type { Route, RouteBinding } from './routing/route.ts';
+import type { Server } from './server.ts';
+import type { StreamResponse } from './stream-response.ts';
+
+const NO_PARAMS: AnyParams = Object.freeze({});
+
+/** What changes while a request is handled. A `Request` and its clones share one. @internal */
+export class RequestContext implements Scope {
+  readonly exchange: Exchange;
+  readonly server: Server;
+  bodyLimits: BodyLimits;
+  body: RequestBody | undefined;
+  route: Route | undefined;
+  params = NO_PARAMS;
+  /** If no route matched, the methods that would have. */
+  allowedMethods: readonly string[] | undefined;
+  /** The application whose middleware or handler is running. */
+  app: Application | undefined;
+  /** The response that has been prepared. */
+  response: StreamResponse | undefined;
+  prepareHooks: readonly PrepareHook[] | undefined;
+  /** The request as the access log should tell it, if a middleware knows better than the wire. */
+  loggedAs: Request | undefined;
+  /** `performance.now()` at the start; 0 when the access log is off. */
+  startedAt = 0;
+  cleanups: (() => unknown)[] | undefined;
+
+  constructor(exchange: Exchange, server: Server) {
+    this.exchange = exchange;
+    this.server = server;
+    this.bodyLimits = server.bodyLimits;
+  }
+
+  get signal(): AbortSignal {
+    return this.exchange.signal;
+  }
+
+  get work(): WorkTracker {
+    return this.server.work;
+  }
+
+  enterRoute({ route, params, allowedMethods }: RouteMatch, { app, bodyLimits, prepareHooks }: RouteBinding): void {
+    this.route = route;
+    this.params = params;
+    this.allowedMethods = allowedMethods;
+    this.app = app;
+    this.bodyLimits = bodyLimits;
+    this.prepareHooks = prepareHooks;
+  }
+
+  /** Runs `hook` just before a head is sent for this request, be it a stream's or an error's. */
+  onPrepare(hook: PrepareHook): void {
+    this.prepareHooks = this.prepareHooks === undefined ? [hook] : [hook, ...this.prepareHooks];
+  }
+
+  /** Runs `cleanup` when the handler has ended and its response is out or has failed. A shutdown waits for it. */
+  onDone(cleanup: () => unknown): void {
+    this.cleanups ??= [];
+    this.cleanups.push(cleanup);
+  }
+}

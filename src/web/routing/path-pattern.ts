@@ -1,0 +1,131 @@
+// A route's path, ready to match and to build URLs. Matching works on decoded segments, so `%2F` is just a
+// character inside one and nothing is decoded twice.
+import { ArgumentError } from '../../collections/errors.ts';
+import { compilePattern, parsePath, type SegmentSyntax, type Variable } from './path-syntax.ts';
+import { splitAround } from './split-around.ts';
+
+export type UrlParams = Readonly<Record<string, string | number | bigint>>;
+
+/** What the route tree needs to know of a path. */
+export interface PathShape {
+  /** A literal segment's text, or `undefined` for one that has a variable. */
+  readonly segments: readonly (string | undefined)[];
+  /** Whether any number of segments may follow. */
+  readonly isOpen: boolean;
+  /** The length of the literal prefix. A higher rank is tried first. */
+  readonly rank: number;
+  /** Equal for paths that match the same requests; absent if that cannot be known. */
+  readonly signature: string | undefined;
+}
+
+type Capture = (text: string, params: Record<string, string>) => boolean;
+
+const isVariable = (part: string | Variable): part is Variable => typeof part !== 'string';
+
+export class PathPattern {
+  readonly shape: PathShape;
+  /** The path without its variables' patterns. */
+  readonly canonical: string;
+  readonly #syntax: readonly SegmentSyntax[];
+  readonly #captures: (readonly [segment: number, capture: Capture])[] = [];
+  /** For all that follows the segments of `shape`. */
+  readonly #tail: Capture | undefined;
+
+  constructor(path: string) {
+    const syntax = parsePath(path);
+    const firstSpanning = syntax.findIndex((parts) => parts.some((part) => isVariable(part) && part.spans));
+    const fixed = firstSpanning < 0 ? syntax : syntax.slice(0, firstSpanning);
+    for (const [index, parts] of fixed.entries()) {
+      if (parts.some(isVariable)) this.#captures.push([index, segmentCapture(parts)]);
+    }
+    this.#tail = firstSpanning < 0 ? undefined : regexCapture(syntax.slice(firstSpanning));
+    this.#syntax = syntax;
+    this.canonical = this.#spell(escapeSeparators, ({ name }) => `{${name}}`);
+    const literalLength = this.#spell(
+      (text) => 'x'.repeat(text.length),
+      () => '{',
+    ).indexOf('{');
+    this.shape = {
+      segments: fixed.map((parts) => (parts.some(isVariable) ? undefined : parts.join(''))),
+      isOpen: this.#tail !== undefined,
+      // A path without variables comes before any prefix that matches the same request.
+      rank: literalLength < 0 ? Number.MAX_SAFE_INTEGER : literalLength,
+      signature: this.#spell(encodeURIComponent, ({ pattern }) => `{${pattern ?? ''}}`),
+    };
+  }
+
+  /** Reads the variables into `params`. The caller has checked that `segments`, from `start` on, fit the shape. */
+  capture(segments: readonly string[], start: number, params: Record<string, string>): boolean {
+    for (const [index, capture] of this.#captures) if (!capture(segments[start + index], params)) return false;
+    if (this.#tail === undefined) return true;
+    const rest = segments.slice(start + this.shape.segments.length);
+    return rest.length > 0 && this.#tail(rest.map(escapeSeparators).join('/'), params);
+  }
+
+  build(params: UrlParams): string {
+    return this.#spell(encodeLiteral, ({ name, spans }) => {
+      const value = Object.hasOwn(params, name) ? params[name] : undefined;
+      if (value === undefined || value === null) throw new ArgumentError(`A URL for ${this.canonical} needs {${name}}`);
+      return spans ? encodePath(String(value)) : encodeURIComponent(String(value));
+    });
+  }
+
+  #spell(literal: (text: string) => string, variable: (variable: Variable) => string): string {
+    const spellPart = (part: string | Variable): string => (isVariable(part) ? variable(part) : literal(part));
+    return this.#syntax.map((parts) => `/${parts.map(spellPart).join('')}`).join('');
+  }
+}
+
+export function encodePath(path: string): string {
+  return path.split('/').map(encodeURIComponent).join('/');
+}
+
+/** Keeps the punctuation that a path segment may hold (RFC 3986's `pchar`). */
+function encodeLiteral(text: string): string {
+  return encodeURIComponent(text).replace(/%(?:2[46BC]|3[ABD]|40)/g, decodeURIComponent);
+}
+
+function segmentCapture(parts: SegmentSyntax): Capture {
+  const variables = parts.filter(isVariable);
+  if (variables.some(({ pattern }) => pattern !== undefined)) {
+    const capture = regexCapture([parts]);
+    return (segment, params) => capture(escapeSeparators(segment), params);
+  }
+  if (parts.length === 1) {
+    const { name } = variables[0];
+    return (segment, params) => {
+      params[name] = segment;
+      return segment !== '';
+    };
+  }
+  const literals = [''];
+  for (const part of parts) {
+    if (isVariable(part)) literals.push('');
+    else literals[literals.length - 1] = part;
+  }
+  return (segment, params) => {
+    const values = splitAround(segment, literals);
+    for (const [index, value] of values?.entries() ?? []) params[variables[index].name] = value;
+    return values !== undefined;
+  };
+}
+
+/** The expression sees text in which only `%` and the slashes inside a segment are still escaped. */
+function regexCapture(syntax: readonly SegmentSyntax[]): Capture {
+  const source = (part: string | Variable): string =>
+    isVariable(part)
+      ? `(?<${part.name}>${part.pattern ?? '[^/]+'})`
+      : escapeSeparators(part).replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
+  const expression = compilePattern(`^${syntax.map((parts) => parts.map(source).join('')).join('/')}$`);
+  const variables = syntax.flat().filter(isVariable);
+  return (text, params) => {
+    const groups = expression.exec(text)?.groups;
+    if (groups === undefined) return false;
+    for (const { name } of variables) params[name] = groups[name].replace(/%2[5F]/g, decodeURIComponent);
+    return true;
+  };
+}
+
+function escapeSeparators(text: string): string {
+  return text.replace(/[%/]/g, encodeURIComponent);
+}

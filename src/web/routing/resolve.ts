@@ -1,0 +1,62 @@
+import { percentDecode } from '../../http/percent.ts';
+import { HTTPMethodNotAllowed, HTTPNotFound } from '../exceptions/client-errors.ts';
+import type { AnyParams } from '../handler.ts';
+import type { Request } from '../request.ts';
+import { AppResource } from './app-resources.ts';
+import type { Route } from './route.ts';
+import type { UrlDispatcher } from './url-dispatcher.ts';
+
+/** @internal */
+export interface RouteMatch {
+  readonly route: Route;
+  readonly params: AnyParams;
+  /** On a miss, the methods that would have matched. */
+  readonly allowedMethods: readonly string[] | undefined;
+}
+
+/** The decoded segments of an encoded path. `*`, the one target that is no path, matches only catch-alls. */
+export function segmentsOf(path: string): string[] {
+  const segments: string[] = [];
+  if (path === '') return segments;
+  let start = path[0] === '/' ? 1 : 0;
+  for (let slash = path.indexOf('/', start); slash >= 0; slash = path.indexOf('/', start)) {
+    segments.push(path.slice(start, slash));
+    start = slash + 1;
+  }
+  segments.push(path.slice(start));
+  return path.includes('%') ? segments.map(percentDecode) : segments;
+}
+
+/** @internal */
+export function resolveIn(
+  router: UrlDispatcher,
+  request: Request,
+  segments: readonly string[],
+  start: number,
+): RouteMatch {
+  let allowedMethods: string[] | undefined;
+  let missRoute: Route | undefined;
+  for (const { resource, rank } of router.tree.candidates(segments, start)) {
+    const params = {};
+    if (!resource.capture(segments, start, params, request)) continue;
+    if (resource instanceof AppResource) {
+      const match = resolveIn(resource.subrouter, request, segments, start + resource.shape.segments.length);
+      if (match.route.resource !== undefined) return match;
+      // The miss is the sub-application's to answer. Only a wrong method under a prefix keeps the search going.
+      missRoute ??= match.route;
+      if (match.allowedMethods !== undefined) allowedMethods = [...(allowedMethods ?? []), ...match.allowedMethods];
+      if (match.allowedMethods === undefined || rank === Number.POSITIVE_INFINITY) break;
+      continue;
+    }
+    const route = resource.routeFor(request.method);
+    if (route !== undefined) return { route, params, allowedMethods: undefined };
+    for (const { method } of resource) allowedMethods = [...(allowedMethods ?? []), method];
+  }
+  return { route: missRoute ?? router.missRoute, params: {}, allowedMethods };
+}
+
+/** The handler of a request that matched nothing. It throws, so that middlewares can catch. */
+export function throwMiss(request: Request): never {
+  const { allowedMethods } = request.context;
+  throw allowedMethods === undefined ? new HTTPNotFound() : new HTTPMethodNotAllowed(request.method, allowedMethods);
+}

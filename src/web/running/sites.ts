@@ -1,0 +1,126 @@
+import type { AddressInfo, Server as NetServer } from 'node:net';
+import { ArgumentError, kindOf, UsageError } from '../../collections/errors.ts';
+import { formatAuthority } from '../../http/request-target.ts';
+import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
+import { Listener, type ListenTarget, type ServerTlsOptions } from '../../server/listener.ts';
+import { BaseRunner } from './runner.ts';
+
+export interface SiteOptions {
+  tls?: ServerTlsOptions;
+  /** Connections that the system queues until they are accepted. Default 4096, or the system's limit if lower. */
+  backlog?: number;
+}
+
+export interface TCPSiteOptions extends SiteOptions {
+  /** Default `127.0.0.1`, which only this machine can reach; `0.0.0.0` or `::` for all. */
+  host?: string;
+  /** Default 8080; `0` picks a free one. */
+  port?: number;
+}
+
+export interface UnixSiteOptions extends SiteOptions {
+  path: string;
+}
+
+/** @internal */
+export const SITE_KINDS: OptionKinds<SiteOptions> = { tls: 'object', backlog: 'amount' };
+
+/** One listening socket of a runner. */
+export abstract class BaseSite {
+  readonly #runner: BaseRunner;
+  readonly #target: ListenTarget;
+  readonly #options: SiteOptions;
+  #listener: Listener | undefined;
+
+  /** @internal */
+  constructor(runner: BaseRunner, target: ListenTarget, options: SiteOptions) {
+    if (!(runner instanceof BaseRunner)) throw new ArgumentError(`A site takes a runner, not ${kindOf(runner)}`);
+    this.#runner = runner;
+    this.#target = target;
+    this.#options = options;
+  }
+
+  /** Absent unless the site is listening. */
+  get address(): AddressInfo | string | undefined {
+    return this.#listener?.address;
+  }
+
+  /** Such as `http://127.0.0.1:8080` or `unix:/run/app.sock`. */
+  get name(): string {
+    const { host, port, path } = this.#target as { host?: string; port?: number; path?: string };
+    const address = this.address ?? path;
+    if (typeof address === 'string') return `unix:${address}`;
+    const shownHost = host ?? address?.address;
+    if (shownHost === undefined) return 'the given socket';
+    return `${this.#options.tls ? 'https' : 'http'}://${formatAuthority(shownHost, address?.port ?? port)}`;
+  }
+
+  async start(): Promise<void> {
+    this.#runner.checkRunning();
+    if (this.#runner.activeSites.has(this)) throw new UsageError('This site has started already');
+    this.#listener = new Listener(this.#runner.server, this.#options.tls);
+    this.#runner.activeSites.add(this);
+    try {
+      await this.#listener.listen(this.#target, this.#options.backlog ?? 4096, this.name);
+      // The runner may have begun its cleanup meanwhile.
+      this.#runner.checkRunning();
+    } catch (error) {
+      await this.stop();
+      throw error;
+    }
+  }
+
+  /** Stops listening. Connections live on until the runner's cleanup. */
+  async stop(): Promise<void> {
+    this.#runner.activeSites.delete(this);
+    this.#listener?.close();
+  }
+
+  /** @internal */
+  dropUnfinishedHandshakes(): void {
+    this.#listener?.dropUnfinishedHandshakes();
+  }
+}
+
+export class TCPSite extends BaseSite {
+  readonly #port: number;
+
+  constructor(runner: BaseRunner, options: TCPSiteOptions = {}) {
+    checkOptions('TCPSite', options, { ...SITE_KINDS, host: 'string', port: 'amount' });
+    const { host = '127.0.0.1', port = 8080 } = options;
+    if (!Number.isInteger(port) || port > 65_535) throw new ArgumentError(`A port is from 0 to 65535, not ${port}`);
+    if (host === '') throw new ArgumentError("The host is empty: use '0.0.0.0' or '::' to listen on every address");
+    super(runner, { host, port }, options);
+    this.#port = port;
+  }
+
+  /** Once the site listens, the real port, also where `0` was asked for. */
+  get port(): number {
+    return (this.address as AddressInfo | undefined)?.port ?? this.#port;
+  }
+}
+
+/** A socket file that a dead server left behind is replaced. */
+export class UnixSite extends BaseSite {
+  constructor(runner: BaseRunner, options: UnixSiteOptions);
+  constructor(runner: BaseRunner, path: string, options?: SiteOptions);
+  constructor(runner: BaseRunner, first: string | UnixSiteOptions, rest?: SiteOptions) {
+    const options = typeof first === 'string' ? { ...rest, path: first } : first;
+    checkOptions('UnixSite', options, { ...SITE_KINDS, path: 'string' });
+    if (!options.path) throw new ArgumentError('A UnixSite needs a path');
+    super(runner, { path: options.path }, options);
+  }
+}
+
+/** A socket that is bound already: a descriptor, as systemd passes one, or a listening `net.Server` to take over. */
+export type BoundSocket = { fd: number } | NetServer;
+
+export class SockSite extends BaseSite {
+  constructor(runner: BaseRunner, sock: BoundSocket, options: SiteOptions = {}) {
+    checkOptions('SockSite', options, SITE_KINDS);
+    if (!Number.isInteger((sock as { fd: number })?.fd) && !(sock as NetServer)?.listening) {
+      throw new ArgumentError('A SockSite takes { fd } or a net.Server that is listening');
+    }
+    super(runner, sock, options);
+  }
+}

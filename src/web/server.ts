@@ -1,0 +1,161 @@
+import { performance } from 'node:perf_hooks';
+import type { Duplex } from 'node:stream';
+import { ArgumentError, kindOf } from '../collections/errors.ts';
+import type { HttpProcessingError } from '../http/errors.ts';
+import { currentScope, runInScope } from '../runtime/cancellation.ts';
+import { checkLogger, LogChannel, type Logger, logs } from '../runtime/logging.ts';
+import { checkOptions, type OptionKinds, withDefaults } from '../runtime/options.ts';
+import { WorkTracker } from '../runtime/work.ts';
+import type { ServerConnection } from '../server/connection.ts';
+import type { Exchange, Peer } from '../server/exchange.ts';
+import { CONNECTION_LIMIT_KINDS, type ConnectionLimits, resolveConnectionLimits } from '../server/limits.ts';
+import { acceptConnection } from '../server/listener.ts';
+import { type AbstractAccessLogger, AccessLogger, DEFAULT_ACCESS_LOG_FORMAT } from './access-log.ts';
+import { BODY_LIMIT_KINDS, type BodyLimits, DEFAULT_BODY_LIMITS } from './body/limits.ts';
+import { dispatch } from './dispatch.ts';
+import type { Handler } from './handler.ts';
+import { Request } from './request.ts';
+import { RequestContext } from './request-context.ts';
+
+export interface ServerOptions extends Partial<ConnectionLimits>, Partial<BodyLimits> {
+  /** Makes `request.signal` ambient under the handler. Default false. */
+  handlerCancellation?: boolean;
+  /** Puts the traceback in a 500's body. Never in production. */
+  debug?: boolean;
+  /** Takes this server's records in place of `aiowire.server`. */
+  logger?: Logger;
+  /** Takes this server's access lines in place of `aiowire.access`; `false` turns them off. */
+  accessLog?: Logger | false;
+  accessLogFormat?: string;
+  accessLogClass?: new (logger: Logger, logFormat: string) => AbstractAccessLogger;
+}
+
+/** @internal */
+export const SERVER_KINDS: OptionKinds<ServerOptions> = {
+  ...CONNECTION_LIMIT_KINDS,
+  ...BODY_LIMIT_KINDS,
+  handlerCancellation: 'boolean',
+  debug: 'boolean',
+  logger: 'other',
+  accessLog: 'other',
+  accessLogFormat: 'string',
+  accessLogClass: 'function',
+};
+
+/** Serves every request with one handler, without routes or middlewares. Run it with a `ServerRunner`. */
+export class Server {
+  /** @internal */
+  readonly handler: Handler;
+  /** @internal */
+  readonly limits: ConnectionLimits;
+  /** @internal */
+  readonly bodyLimits: BodyLimits;
+  /** @internal */
+  readonly debug: boolean;
+  /** @internal */
+  readonly log: LogChannel;
+  /** @internal */
+  readonly accessLogger: AbstractAccessLogger | undefined;
+  /** Open connections, requests and shielded work. @internal */
+  readonly work = new WorkTracker();
+  readonly #handlerCancellation: boolean;
+  readonly #connections = new Set<ServerConnection>();
+  readonly #farewells = new Set<() => void>();
+  #stage: 'serving' | 'draining' | 'going away' = 'serving';
+
+  constructor(handler: Handler, options: ServerOptions = {}) {
+    if (typeof handler !== 'function') throw new ArgumentError(`A Server takes a handler, not ${kindOf(handler)}`);
+    checkOptions('Server', options, SERVER_KINDS);
+    const { logger, accessLog, accessLogFormat = DEFAULT_ACCESS_LOG_FORMAT, accessLogClass = AccessLogger } = options;
+    if (logger !== undefined) checkLogger('logger', logger);
+    if (accessLog !== undefined && accessLog !== false) checkLogger('accessLog', accessLog);
+    this.handler = handler;
+    this.limits = resolveConnectionLimits(options);
+    this.bodyLimits = withDefaults(DEFAULT_BODY_LIMITS, options);
+    this.debug = options.debug ?? false;
+    this.log = logger ? new LogChannel('aiowire.server', logger) : logs.server;
+    if (accessLog !== false) {
+      const channel = accessLog ? new LogChannel('aiowire.access', accessLog) : logs.access;
+      this.accessLogger = new accessLogClass(channel, accessLogFormat);
+    }
+    this.#handlerCancellation = options.handlerCancellation ?? false;
+  }
+
+  get connectionCount(): number {
+    return this.#connections.size;
+  }
+
+  /** Serves HTTP/1.1 on any stream that allows half-open connections. @internal */
+  acceptConnection(socket: Duplex): void {
+    acceptConnection(socket, this);
+  }
+
+  /** @internal */
+  handleExchange(exchange: Exchange): void {
+    const context = new RequestContext(exchange, this);
+    const request = new Request(context);
+    this.work.begin();
+    if (this.accessLogger?.enabled) {
+      context.startedAt = performance.now();
+      exchange.countsBytes = true;
+    }
+    // Without cancellation there is still a scope to leave: a pipelined request starts where the last one ended.
+    if (this.#handlerCancellation) runInScope(context, () => dispatch(request));
+    else if (currentScope() === undefined) dispatch(request);
+    else runInScope(undefined, () => dispatch(request));
+  }
+
+  /** @internal */
+  connectionOpened(connection: ServerConnection): void {
+    this.#connections.add(connection);
+    this.work.begin();
+    if (this.#stage !== 'serving') connection.shutdown();
+  }
+
+  /** @internal */
+  connectionClosed(connection: ServerConnection): void {
+    if (this.#connections.delete(connection)) this.work.end();
+  }
+
+  /** @internal */
+  requestRefused(fault: HttpProcessingError, peer: Peer): void {
+    const { status, code, message } = fault;
+    this.log.info({ remote: peer.address, status, code }, `Refused a request from ${peer.address ?? '-'}: ${message}`);
+  }
+
+  /** @internal */
+  reportInternalError(error: unknown): void {
+    logs.internal.error({ err: error }, 'A connection or a listening socket failed');
+  }
+
+  /**
+   * For responses that never end by themselves: `farewell`, which must not throw, is called when a shutdown wants
+   * them ended, or soon if it already does. Returns the way to withdraw it.
+   * @internal
+   */
+  onGoingAway(farewell: () => void): () => void {
+    this.#farewells.add(farewell);
+    if (this.#stage === 'going away') setImmediate(() => this.goAway());
+    return () => this.#farewells.delete(farewell);
+  }
+
+  /** Closes idle connections, and each of the others once it is idle. @internal */
+  drain(): void {
+    this.#stage = 'draining';
+    for (const connection of this.#connections) connection.shutdown();
+  }
+
+  /** @internal */
+  goAway(): void {
+    this.#stage = 'going away';
+    for (const farewell of this.#farewells) {
+      this.#farewells.delete(farewell);
+      farewell();
+    }
+  }
+
+  /** @internal */
+  abort(reason: Error): void {
+    for (const connection of this.#connections) connection.destroy(reason);
+  }
+}

@@ -1,0 +1,51 @@
+// Conditional and range requests, in the order of RFC 9110 section 13.2.2.
+import type { ETag } from '../../http/entity-tag.ts';
+import { clampRange } from '../../http/range.ts';
+import type { RequestHeadView } from '../request-head-view.ts';
+
+export interface Validators {
+  readonly etag: ETag;
+  /** In whole seconds, as the header has it. */
+  readonly lastModified: Date;
+  readonly size: number;
+}
+
+export interface Selection {
+  readonly status: 200 | 206 | 304 | 412 | 416;
+  /** The bytes to send. */
+  readonly start: number;
+  readonly stop: number;
+}
+
+export function select(request: RequestHeadView, { etag, lastModified, size }: Validators): Selection {
+  const nothing = (status: Selection['status']): Selection => ({ status, start: 0, stop: 0 });
+  const isRead = request.method === 'GET' || request.method === 'HEAD';
+  const { ifMatch, ifNoneMatch } = request;
+
+  if (ifMatch !== undefined) {
+    if (!ifMatch.some((tag) => tag.value === '*' || matchesStrongly(tag, etag))) return nothing(412);
+  } else if (lastModified > (request.ifUnmodifiedSince ?? lastModified)) return nothing(412);
+
+  if (ifNoneMatch !== undefined) {
+    if (ifNoneMatch.some(({ value }) => value === '*' || value === etag.value)) return nothing(isRead ? 304 : 412);
+  } else if (isRead && lastModified.getTime() <= (request.ifModifiedSince?.getTime() ?? -Infinity)) return nothing(304);
+
+  const range = isRead ? request.httpRange : undefined;
+  // No range can be written for an empty file, and a player that asks for `0-` should not get an error.
+  if (range === undefined || (size === 0 && range.start <= 0) || !isRangeCurrent(request, etag, lastModified)) {
+    return { status: 200, start: 0, stop: size };
+  }
+  const clamped = clampRange(range, size);
+  return clamped === undefined ? nothing(416) : { status: 206, ...clamped };
+}
+
+function matchesStrongly(a: ETag, b: ETag): boolean {
+  return !a.isWeak && !b.isWeak && a.value === b.value;
+}
+
+function isRangeCurrent(request: RequestHeadView, etag: ETag, lastModified: Date): boolean {
+  if (request.field('if-range') === undefined) return true;
+  const { ifRange } = request;
+  if (ifRange instanceof Date) return ifRange.getTime() === lastModified.getTime();
+  return ifRange !== undefined && matchesStrongly(ifRange, etag);
+}

@@ -1,0 +1,124 @@
+import { ArgumentError } from '../../collections/errors.ts';
+import { type HeadersInit, OutgoingHeaders } from '../../http/fields.ts';
+import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
+import { HTTPForbidden, HTTPNotFound } from '../exceptions/client-errors.ts';
+import { HTTPMovedPermanently } from '../exceptions/redirections.ts';
+import type { Request } from '../request.ts';
+import { AbstractResource } from '../routing/custom-resource.ts';
+import { encodePath, type UrlParams } from '../routing/path-pattern.ts';
+import type { ResourceOptions } from '../routing/resource.ts';
+import type { StreamResponse } from '../stream-response.ts';
+import { FileResponse } from './file-response.ts';
+import { FileVersions } from './file-versions.ts';
+import { listDirectory } from './listing.ts';
+import { asHttpError } from './open-file.ts';
+import { openRepresentation } from './representation.ts';
+import { StaticRoot } from './static-root.ts';
+
+export interface StaticOptions extends ResourceOptions {
+  /** The file that stands for a directory; `true` means `index.html`. Default: none. */
+  index?: string | boolean;
+  /** Lists a directory that has no index file. Default false: 403. */
+  showIndex?: boolean;
+  /** Follows links that lead out of the directory. Default false. */
+  followSymlinks?: boolean;
+  /** Serves names that start with a dot. Default false; `.well-known` is always served. */
+  showDotfiles?: boolean;
+  /** Makes `urlFor` add `?v=` and a hash of the file. Default false. */
+  appendVersion?: boolean;
+  /** Added to every file's response: the place for Cache-Control. */
+  headers?: HeadersInit;
+  /** As for `FileResponse`. */
+  chunkSize?: number;
+}
+
+const KINDS: OptionKinds<StaticOptions> = {
+  name: 'string',
+  index: 'other',
+  showIndex: 'boolean',
+  followSymlinks: 'boolean',
+  showDotfiles: 'boolean',
+  appendVersion: 'boolean',
+  headers: 'object',
+  chunkSize: 'amount',
+};
+
+/** @internal */
+export class StaticResource extends AbstractResource {
+  readonly #root: StaticRoot;
+  readonly #options: StaticOptions;
+  readonly #index: string | undefined;
+  readonly #versions: FileVersions | undefined;
+
+  constructor(prefix: string, directory: string | URL, options: StaticOptions = {}) {
+    checkOptions('addStatic', options, KINDS);
+    super({ prefix, name: options.name });
+    this.#root = new StaticRoot(directory, options.followSymlinks ?? false, options.showDotfiles ?? false);
+    this.#options = { ...options, headers: options.headers && new OutgoingHeaders(options.headers) };
+    this.#index = options.index === true ? 'index.html' : options.index || undefined;
+    if (this.#index !== undefined && (typeof this.#index !== 'string' || !this.#root.allows(this.#index))) {
+      throw new ArgumentError('The option index of addStatic must be a file name, true or false');
+    }
+    this.#versions = options.appendVersion ? new FileVersions(this.#root) : undefined;
+    const staticFiles = (request: Request): Promise<StreamResponse> =>
+      this.#serve(request).catch((error) => Promise.reject(asHttpError(error)));
+    for (const method of ['GET', 'HEAD']) this.addRoute(method, staticFiles);
+  }
+
+  match(segments: readonly string[]): { filename: string } | undefined {
+    // `%2F` never splits a segment, and no file's name holds a slash.
+    return segments.some((segment) => segment.includes('/')) ? undefined : { filename: segments.join('/') };
+  }
+
+  build({ filename }: UrlParams): string {
+    if (filename === undefined) throw new ArgumentError(`A URL for ${this.canonical} needs {filename}`);
+    const relative = String(filename).replace(/^\/+/, '');
+    const version = this.#versions?.of(relative.split('/'));
+    return `/${encodePath(relative)}${version === undefined ? '' : `?v=${version}`}`;
+  }
+
+  async #serve(request: Request): Promise<StreamResponse> {
+    const names = request.matchInfo.filename.split('/');
+    const wantsDirectory = names.at(-1) === '';
+    if (wantsDirectory) names.pop();
+    const found = await this.#open(request, names);
+    if (found instanceof FileResponse) {
+      if (wantsDirectory) throw new HTTPNotFound();
+      return found;
+    }
+    const index = await this.#openIndex(request, names);
+    if (index === undefined && !this.#options.showIndex) throw new HTTPForbidden();
+    // Relative links in the page work only below a slash.
+    if (!request.encodedPath.endsWith('/')) throw new HTTPMovedPermanently(withTrailingSlash(request));
+    return index ?? listDirectory(this.#root, names, found.directory, request.path);
+  }
+
+  async #open(request: Request, names: string[]): Promise<FileResponse | { directory: string }> {
+    const path = await this.#root.locate(names);
+    // `path` has no links, so one that is there now was put there after the check.
+    const representation = await openRepresentation(request, path, 'refuse');
+    if (representation.file.stats.isDirectory()) return { directory: path };
+    if (!representation.file.stats.isFile()) throw new HTTPForbidden();
+    const { headers, chunkSize } = this.#options;
+    // The name that was asked for gives the content type, wherever a link led.
+    const response = new FileResponse(this.#root.spell(names) as string, { headers, chunkSize });
+    response.headers.setDefault('X-Content-Type-Options', 'nosniff');
+    response.representation = representation;
+    return response;
+  }
+
+  async #openIndex(request: Request, names: string[]): Promise<FileResponse | undefined> {
+    if (this.#index === undefined) return undefined;
+    try {
+      const found = await this.#open(request, [...names, this.#index]);
+      return found instanceof FileResponse ? found : undefined;
+    } catch (error) {
+      if (asHttpError(error) instanceof HTTPNotFound) return undefined;
+      throw error;
+    }
+  }
+}
+
+function withTrailingSlash({ encodedPath, queryString }: Request): string {
+  return `${encodedPath.replace(/^\/+/, '/')}/${queryString ? `?${queryString}` : ''}`;
+}

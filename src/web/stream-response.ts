@@ -1,0 +1,195 @@
+// How any response is sent. Opening it settles the head (the subclass first, then hooks, then compression); the head
+// goes out on `prepare`, or else with the first bytes, so that a body that fails at once can still become a 500.
+
+import { Buffer } from 'node:buffer';
+import { CompressingWriter, type ContentCoding, compress } from '../body/content-coding.ts';
+import type { BodyWriter } from '../body/payload.ts';
+import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
+import { forbidsBody } from '../http/status.ts';
+import { type Abortable, abortable } from '../runtime/cancellation.ts';
+import { checkOptions } from '../runtime/options.ts';
+import { byteLength, type Chunk, type Exchange, type ResponseHead } from '../server/exchange.ts';
+import type { Request } from './request.ts';
+import { type CompressionOptions, checkCodings, negotiateCompression } from './response-compression.ts';
+import { ResponseHeadBuilder, type StreamResponseOptions } from './response-head-builder.ts';
+
+/** @internal */
+export const STREAM_RESPONSE_KINDS = { status: 'amount', reason: 'string', headers: 'object' } as const;
+
+const DONE = Promise.resolve();
+
+/** A response that the handler writes piece by piece. Every other response extends it. */
+export class StreamResponse extends ResponseHeadBuilder {
+  #exchange: Exchange | undefined;
+  #compression: CompressionOptions | undefined;
+  #opening: Promise<void> | undefined;
+  #head: ResponseHead | undefined;
+  #whole: Chunk | undefined;
+  #compressor: CompressingWriter | undefined;
+  #ending: Promise<void> | undefined;
+
+  constructor(options?: StreamResponseOptions) {
+    super(options);
+    if (new.target === StreamResponse && options) checkOptions('StreamResponse', options, STREAM_RESPONSE_KINDS);
+  }
+
+  get prepared(): boolean {
+    return this.#exchange !== undefined && this.#exchange.phase !== 'unanswered';
+  }
+
+  /** Bytes sent, with the head. Exact only while the access log is on. */
+  get bodyLength(): number {
+    return this.#exchange?.bytesSent ?? 0;
+  }
+
+  /** @internal */
+  get sentHead(): ResponseHead | undefined {
+    return this.#head;
+  }
+
+  get compression(): boolean {
+    return this.#compression !== undefined;
+  }
+
+  /** Compresses the body with the best coding that the peer accepts. */
+  enableCompression(options: CompressionOptions = {}): void {
+    checkOptions('enableCompression', options, { force: 'string', codings: 'array' });
+    checkCodings(options.force ? [options.force] : (options.codings ?? []));
+    if (this.#head !== undefined) throw new UsageError('Compression cannot start after the response is prepared');
+    this.#compression = options;
+  }
+
+  /** Runs the `onResponsePrepare` hooks and sends the head. A second call does nothing. */
+  async prepare(request: Request<unknown>): Promise<void> {
+    await this.#open(request as Request);
+    this.#start();
+  }
+
+  /** Resolves when there is room for more, and `chunk` may be reused. Rejects once the peer has gone. */
+  write(chunk: Uint8Array | string, options?: Abortable): Promise<void> {
+    try {
+      options?.signal?.throwIfAborted();
+      if (this.#ending !== undefined) throw this.#exchange?.failure ?? new UsageError('The response has ended');
+      if (this.#whole !== undefined) throw new UsageError('This response has a body; write to a StreamResponse');
+      const waiting = this.#write(chunk);
+      return waiting === undefined ? DONE : spareProcess(abortable(waiting, options?.signal));
+    } catch (error) {
+      return error === this.#exchange?.failure ? spareProcess(Promise.reject(error)) : Promise.reject(error);
+    }
+  }
+
+  /** Ends the body, after `chunk` if there is one. Returning the response from the handler does the same. */
+  writeEof(chunk?: Uint8Array | string): Promise<void> {
+    if (this.#head === undefined) return Promise.reject(notPrepared());
+    this.#ending ??= spareProcess(this.#end(chunk));
+    return this.#ending;
+  }
+
+  /** Sends whatever has not been sent. `undefined` means that it is done already. @internal */
+  deliver(request: Request): Promise<void> | undefined {
+    const isPlain = request.context.prepareHooks === undefined && this.#compression === undefined;
+    const whole = isPlain && this.#exchange === undefined && this.status >= 200 ? this.wholeBody() : undefined;
+    if (whole === undefined) return this.#open(request).then(() => this.writeEof());
+    const exchange = this.bind(request);
+    this.#ending = DONE;
+    this.#head = this.finalHead(byteLength(whole));
+    exchange.respond(this.#head, whole);
+    return undefined;
+  }
+
+  /** For subclasses: the last word on status and headers before the hooks see them. @internal */
+  async settle(_request: Request): Promise<void> {}
+
+  /** For subclasses: the body, if all of it is in memory. @internal */
+  wholeBody(): Chunk | undefined {
+    return undefined;
+  }
+
+  /** For subclasses: writes a body that is not in memory. @internal */
+  async writeBody(_writer: BodyWriter): Promise<void> {}
+
+  /** Ties the response to its one request. @internal */
+  bind(request: Request): Exchange {
+    const { exchange } = request.context;
+    if (this.#exchange !== undefined && this.#exchange !== exchange) {
+      throw new UsageError('This response has served another request; make a new one for each');
+    }
+    this.#exchange = exchange;
+    if (exchange.phase === 'unanswered') request.context.response = this;
+    return exchange;
+  }
+
+  /** @internal */
+  async runPrepareHooks(request: Request): Promise<void> {
+    for (const hook of request.context.prepareHooks ?? []) await hook(request, this);
+  }
+
+  async #open(request: Request): Promise<void> {
+    const exchange = this.bind(request);
+    this.#opening ??= this.#settleHead(request, exchange);
+    return this.#opening;
+  }
+
+  async #settleHead(request: Request, exchange: Exchange): Promise<void> {
+    if (exchange.phase !== 'unanswered')
+      throw exchange.failure ?? new UsageError('This request has a response already');
+    await this.settle(request);
+    await this.runPrepareHooks(request);
+    if (this.status < 200) throw new UsageError(`${this.status} is not a status that can end a request`);
+    let whole = this.wholeBody();
+    const isSized = this.contentLength !== undefined;
+    const coding = this.#compression && whole?.length !== 0 && negotiateCompression(request, this, this.#compression);
+    if (coding && whole !== undefined)
+      whole = await compress(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
+    else if (coding && request.method !== 'HEAD') this.#startCompressor(coding, request, isSized);
+    this.#whole = whole;
+    this.#head = this.finalHead(whole === undefined ? this.contentLength : byteLength(whole));
+  }
+
+  #startCompressor(coding: ContentCoding, request: Request, isSized: boolean): void {
+    const target: BodyWriter = { write: async (chunk) => this.#start().write(chunk) };
+    // A body of unknown size may be live, such as events, and then no piece may wait for the next.
+    const compressor = new CompressingWriter(coding, target, { flushEachWrite: !isSized });
+    request.context.onDone(() => compressor.destroy());
+    this.#compressor = compressor;
+  }
+
+  #start(): Exchange {
+    if (this.#head === undefined) throw notPrepared();
+    const exchange = this.#exchange as Exchange;
+    if (exchange.failure !== undefined) throw exchange.failure;
+    if (exchange.phase === 'unanswered') exchange.startStream(this.#head);
+    return exchange;
+  }
+
+  #write(chunk: Chunk): Promise<void> | undefined {
+    if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array)) {
+      throw new ArgumentError(`A response is written as strings or Uint8Arrays, not ${kindOf(chunk)}`);
+    }
+    const exchange = this.#start();
+    return this.#compressor === undefined ? exchange.write(chunk) : this.#compressor.write(chunk);
+  }
+
+  async #end(last: Chunk | undefined): Promise<void> {
+    const exchange = this.#exchange as Exchange;
+    const head = this.#head as ResponseHead;
+    if (this.#whole !== undefined && exchange.phase === 'unanswered') return exchange.respond(head, this.#whole);
+    if (this.#whole !== undefined) await exchange.write(this.#whole);
+    else if (exchange.head.method !== 'HEAD' && !forbidsBody(head.status)) {
+      await this.writeBody({ write: async (chunk) => this.#write(chunk) });
+    }
+    if (last !== undefined) await this.#write(last);
+    await this.#compressor?.end();
+    this.#start().endStream();
+  }
+}
+
+function notPrepared(): UsageError {
+  return new UsageError('Call `await response.prepare(request)` before writing');
+}
+
+/** A write that nobody awaits must not let a departing peer end the process with an unhandled rejection. */
+function spareProcess(promise: Promise<void>): Promise<void> {
+  promise.catch(() => {});
+  return promise;
+}
