@@ -6,6 +6,7 @@ import { HttpProcessingError } from '../http/errors.ts';
 import { EMPTY } from './bytes.ts';
 import { type ContentCoding, createDecompressor, type ZlibStream } from './codecs.ts';
 import { StreamReader, type StreamSource } from './stream-reader.ts';
+import { ZstdFrames } from './zstd-frames.ts';
 
 export class Decompressor implements StreamSource {
   readonly output: StreamReader = new StreamReader({ source: this });
@@ -80,16 +81,19 @@ export class Decompressor implements StreamSource {
       if (stopped !== undefined) throw stopped;
     };
 
+    const frames = this.#coding === 'zstd' ? new ZstdFrames() : undefined;
     let offered = 0;
     let left = EMPTY;
     for (let chunk = first; chunk.length > 0; chunk = await this.#input.readAny()) {
       offered += chunk.length;
       await step((done) => stream.write(chunk, done));
-      if (stream.bytesWritten === offered) continue;
-      left = chunk.subarray(chunk.length - (offered - stream.bytesWritten));
-      break;
+      const used = chunk.length - (offered - stream.bytesWritten);
+      frames?.follow(chunk.subarray(0, used));
+      left = chunk.subarray(used);
+      if (left.length > 0) break;
     }
     await step(() => stream.end());
+    if (frames?.isBetweenFrames === false) throw this.#faultOf(undefined);
     return left;
   }
 
@@ -102,8 +106,9 @@ export class Decompressor implements StreamSource {
     return EMPTY;
   }
 
-  #faultOf(cause: NodeJS.ErrnoException): HttpProcessingError {
-    const problem = cause.code === 'Z_BUF_ERROR' ? 'is cut short' : `is corrupt: ${cause.message}`;
+  #faultOf(cause: NodeJS.ErrnoException | undefined): HttpProcessingError {
+    const problem =
+      cause === undefined || cause.code === 'Z_BUF_ERROR' ? 'is cut short' : `is corrupt: ${cause.message}`;
     return new HttpProcessingError(400, 'ERR_BAD_CONTENT_CODING', `The ${this.#coding} content ${problem}`, { cause });
   }
 }

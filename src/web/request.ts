@@ -1,5 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { StandardSchema } from '../body/json.ts';
+import type { MultipartReader } from '../body/multipart/reader.ts';
 import type { StreamReader } from '../body/stream-reader.ts';
 import { UsageError } from '../collections/errors.ts';
 import type { CIMultiDictProxy } from '../collections/multidict.ts';
@@ -8,7 +10,7 @@ import { receivedHeaders } from '../http/fields.ts';
 import { formatAuthority } from '../http/request-target.ts';
 import type { Abortable } from '../runtime/cancellation.ts';
 import type { Application } from './application.ts';
-import { type JsonOptions, RequestBody } from './body/request-body.ts';
+import { type JsonOptions, type PostedForm, RequestBody } from './body/request-body.ts';
 import { HTTPBadRequest } from './exceptions/client-errors.ts';
 import type { AnyParams } from './handler.ts';
 import type { RequestContext } from './request-context.ts';
@@ -123,8 +125,21 @@ export class Request<Params = AnyParams> extends RequestHeadView {
     return this.#body.text(this, options);
   }
 
+  /** With a `schema`, the result has its type, and a body that does not fit is a 422 that lists the issues. */
+  json<Output>(options: JsonOptions & { schema: StandardSchema<Output> }): Promise<Output>;
+  json(options?: JsonOptions): Promise<unknown>;
   json(options?: JsonOptions): Promise<unknown> {
     return this.#body.json(this, options);
+  }
+
+  /** A form's fields and files, or nothing if the body is no form. It is kept; the files last until the request ends. */
+  post(options?: Abortable): Promise<PostedForm> {
+    return this.#body.post(this, options);
+  }
+
+  /** Streams a multipart body part by part. */
+  multipart(): Promise<MultipartReader> {
+    return this.#body.multipart(this);
   }
 
   /** A request that differs in the given parts. It shares the body and the route, and gets a copy of `state`. */

@@ -12,6 +12,7 @@ import {
   SUPPORTED_CODINGS,
 } from '../../dist/body/content-coding.js';
 import { decodeText, encodeText } from '../../dist/body/text.js';
+import { ZstdFrames } from '../../dist/body/zstd-frames.js';
 import { latch } from '../support/wire.ts';
 import { recordingSource, trickled } from './feeding.ts';
 
@@ -102,6 +103,21 @@ for (const coding of SUPPORTED_CODINGS) {
     });
   });
 }
+
+test('the ends of zstd frames are known without the help of Node', () => {
+  const frames = [
+    ['28b52ffd', '20', '02', '110000', '6869'], // one segment, one raw block
+    ['502a4d18', '03000000', 'aabbcc'], // skippable
+    ['28b52ffd', '45', '00', '07', '0001', '020800', '61', '030800', '62', '11223344'], // two RLE blocks, a checksum
+  ].map((fields) => Buffer.from(fields.join(''), 'hex'));
+  const follower = new ZstdFrames();
+  for (const frame of frames) {
+    for (const [index, byte] of frame.entries()) {
+      follower.follow(Buffer.of(byte));
+      assert.equal(follower.isBetweenFrames, index === frame.length - 1);
+    }
+  }
+});
 
 test('takes bare deflate, aliases and stacked codings', async () => {
   assert.deepEqual(await decoded(zlib.deflateRawSync(TEXT), 'deflate', 1), TEXT);
