@@ -1,0 +1,202 @@
+// One try at one request: a connection, the head and body out, the response in.
+import type { Buffer } from 'node:buffer';
+import type { StreamSource } from '../body/stream-reader.ts';
+import { UsageError } from '../collections/errors.ts';
+import { HttpProcessingError } from '../http/errors.ts';
+import type { FieldList } from '../http/fields.ts';
+import { describeUrl, type HttpUrl, toWebUrl } from '../http/url.ts';
+import { Deadline } from '../runtime/deadline.ts';
+import { Acquisition, type ConnectionUser } from './acquisition.ts';
+import type { Call, Step } from './call.ts';
+import type {
+  ClientExchange,
+  Connection,
+  ExchangeListener,
+  OutgoingHead,
+  ResponseHead,
+  RetryHint,
+  UpgradedConnection,
+} from './connector/exchange.ts';
+import {
+  ClientOSError,
+  ClientPayloadError,
+  ClientResponseError,
+  type RequestInfo,
+  SocketTimeoutError,
+} from './errors.ts';
+import { IncomingBody } from './incoming-body.ts';
+import type { ClientRequest } from './request.ts';
+import { readOnlyHeadersOf } from './request-fields.ts';
+import { outgoingHead } from './request-head.ts';
+import { ClientResponse } from './response.ts';
+import { Upload, type UploadOwner } from './upload.ts';
+
+export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOwner, StreamSource {
+  readonly call: Call;
+  readonly url: HttpUrl;
+  readonly head: OutgoingHead;
+  readonly body: IncomingBody;
+  /** Set by a failure that allows another try. */
+  retryHint: RetryHint;
+  readonly #request: ClientRequest;
+  readonly #acquisition: Acquisition;
+  #resolve!: (response: ClientResponse) => void;
+  #reject!: (reason: unknown) => void;
+  #exchange: ClientExchange | undefined;
+  #upload: Upload | undefined;
+  #response: ClientResponse | undefined;
+  #silence: Deadline | undefined;
+  #received = 0;
+  #isPaused = false;
+  #isOver = false;
+
+  constructor(request: ClientRequest, fields: FieldList, wantsFresh: boolean) {
+    const { call, location } = request;
+    const route = call.routes.routeTo(location.origin, request.plan.isRedirectedAway);
+    this.call = call;
+    this.url = location;
+    this.head = outgoingHead(request, fields, route);
+    this.body = new IncomingBody(this, call.settings.bodyPolicy);
+    this.#request = request;
+    this.#acquisition = new Acquisition(call, this, location.origin, route, wantsFresh);
+  }
+
+  run(): Promise<ClientResponse> {
+    return new Promise((resolve, reject) => {
+      const body = this.#request.outgoingBody;
+      this.call.throwIfCancelled();
+      if (body?.canBeSent === false) throw bodyConsumed('The request cannot be sent again');
+      this.#resolve = resolve;
+      this.#reject = reject;
+      if (body !== undefined) this.#upload = new Upload(this, this.#request, body, this.head);
+      this.call.attach(this);
+      this.#acquisition.start();
+    });
+  }
+
+  get requestInfo(): RequestInfo {
+    const { method, authority, fields, bodySize } = this.head;
+    const length = typeof bodySize === 'number' ? ['Content-Length', String(bodySize)] : [];
+    return { method, url: toWebUrl(this.url), headers: readOnlyHeadersOf(['Host', authority, ...fields, ...length]) };
+  }
+
+  /** For messages. */
+  get description(): string {
+    return `${this.head.method} ${describeUrl(this.url)}`;
+  }
+
+  onConnection(connection: Connection): void {
+    this.#exchange = connection.send(this.head, this);
+    this.call.tracer?.notify('onRequestHeadersSent', this.requestInfo);
+    if (this.#upload === undefined) this.onSent();
+    else this.#upload.begin(this.#exchange);
+  }
+
+  onSent(): void {
+    const { sockReadMs } = this.call.settings.timeout;
+    if (sockReadMs === 0) return;
+    this.#silence = new Deadline(() => {
+      this.cancel(
+        new SocketTimeoutError(`${this.description}: nothing came for ${sockReadMs} ms (timeout.sockReadMs)`),
+      );
+    });
+    this.onActivity();
+  }
+
+  onActivity(): void {
+    if (this.#silence === undefined || this.#isPaused) return;
+    const { sockReadMs, ceilThresholdMs } = this.call.settings.timeout;
+    this.#silence.start(sockReadMs, ceilThresholdMs);
+  }
+
+  onContinue(): void {
+    this.#upload?.proceed();
+  }
+
+  onHead(head: ResponseHead): void {
+    this.#upload?.onAnswer(head.status);
+    this.#response = new ClientResponse(this, head);
+    this.#resolve(this.#response);
+  }
+
+  onBody(data: Buffer): void {
+    this.body.add(data);
+    const report = this.call.options?.onDownloadProgress;
+    if (report === undefined) return;
+    this.#received += data.length;
+    try {
+      report({ loaded: this.#received, total: this.#response?.contentLength });
+    } catch (error) {
+      this.call.cancel(error);
+    }
+  }
+
+  onEnd(trailers: FieldList): void {
+    this.#leave();
+    this.body.end(trailers);
+  }
+
+  onError(error: Error, hint: RetryHint): void {
+    this.#leave();
+    this.retryHint = hint;
+    if (this.#response === undefined) {
+      this.#reject(error instanceof HttpProcessingError ? this.#badHead(error) : error);
+    } else {
+      const message = `The body is incomplete. ${error.message}`;
+      const isCut = error instanceof ClientOSError;
+      this.body.reader.setException(
+        isCut ? new ClientPayloadError('ERR_TRUNCATED_MESSAGE', message, { cause: error }) : error,
+      );
+    }
+  }
+
+  #badHead(cause: HttpProcessingError): Error {
+    const details = { requestInfo: this.requestInfo };
+    return new ClientResponseError(cause.code, `${this.description}: ${cause.message}`, details, { cause });
+  }
+
+  pause(): void {
+    this.#isPaused = true;
+    this.#silence?.suspend();
+    this.#exchange?.pause();
+  }
+
+  resume(): void {
+    this.#isPaused = false;
+    this.onActivity();
+    this.#exchange?.resume();
+  }
+
+  /** Gives up, at whatever stage. A connection in the middle of a message is not reused. */
+  cancel(reason?: unknown): void {
+    if (this.#isOver) return;
+    const exchange = this.#exchange;
+    this.#leave();
+    if (exchange === undefined) this.#acquisition.stop(reason);
+    else exchange.abort();
+    if (this.#response !== undefined) this.body.reader.cancel(reason);
+    else this.#reject(reason === undefined ? new UsageError('Another response was returned to the caller') : reason);
+  }
+
+  takeConnection(): UpgradedConnection {
+    if (this.#exchange === undefined) throw this.body.reader.exception() ?? new UsageError('The response has ended');
+    const taken = this.#exchange.takeConnection();
+    this.onEnd([]);
+    this.call.session.closeWithSession(taken.socket);
+    return taken;
+  }
+
+  #leave(): void {
+    this.#isOver = true;
+    this.#exchange = undefined;
+    this.#silence?.cancel();
+    this.#silence = undefined;
+    this.#upload?.stop();
+    this.call.detach(this);
+  }
+}
+
+export function bodyConsumed(what: string): ClientPayloadError {
+  const reason = 'its body is a stream that can be read only once. Use bytes, a FilePayload or streamer()';
+  return new ClientPayloadError('ERR_BODY_CONSUMED', `${what}: ${reason}`);
+}

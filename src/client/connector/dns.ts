@@ -1,0 +1,117 @@
+import { isIP } from 'node:net';
+import { performance } from 'node:perf_hooks';
+import { toError } from '../../collections/errors.ts';
+import { abortable } from '../../runtime/cancellation.ts';
+import { lazyModule } from '../../runtime/lazy.ts';
+import { ClientConnectorDNSError } from '../errors.ts';
+import type { Tracer } from '../tracing.ts';
+
+const dns = lazyModule<typeof import('node:dns/promises')>('node:dns/promises');
+
+const MAX_CACHED_HOSTS = 1000;
+
+/** 4 or 6 for that IP version alone, 0 for both. */
+export type AddressFamily = 0 | 4 | 6;
+
+/** Turns host names into IP addresses. */
+export interface Resolver {
+  /** The addresses of `host`, best first. `signal` aborts when nobody waits for the answer any more. */
+  resolve(host: string, options: { family: AddressFamily; signal: AbortSignal }): Promise<readonly string[]>;
+}
+
+/** The operating system's resolver, which also reads the hosts file. */
+export class DefaultResolver implements Resolver {
+  async resolve(host: string, { family }: { family: AddressFamily }): Promise<readonly string[]> {
+    const found = await dns().lookup(host, { family, all: true });
+    return found.map(({ address }) => address);
+  }
+}
+
+interface Lookup {
+  readonly addresses: Promise<readonly string[]>;
+  readonly controller: AbortController;
+  waiters: number;
+}
+
+/** Remembers answers, and lets requests for one name share a look-up. @internal */
+export class DnsCache {
+  readonly #resolver: Resolver;
+  readonly #family: AddressFamily;
+  readonly #ttlMs: number;
+  readonly #answers = new Map<string, { addresses: readonly string[]; expiresAt: number; uses: number }>();
+  readonly #lookups = new Map<string, Lookup>();
+
+  constructor(resolver: Resolver, family: AddressFamily, ttlMs: number) {
+    this.#resolver = resolver;
+    this.#family = family;
+    this.#ttlMs = ttlMs;
+  }
+
+  clear(host: string | undefined): void {
+    if (host === undefined) this.#answers.clear();
+    else this.#answers.delete(host.toLowerCase());
+  }
+
+  async resolve(
+    peer: { host: string; port: number },
+    signal: AbortSignal,
+    tracer?: Tracer,
+  ): Promise<readonly string[]> {
+    const { host } = peer;
+    if (isIP(host)) return [host];
+    const answer = this.#answers.get(host);
+    if (answer !== undefined && answer.expiresAt > performance.now()) {
+      tracer?.notify('onDnsCacheHit', { host });
+      return rotated(answer.addresses, ++answer.uses);
+    }
+
+    const running = this.#lookups.get(host);
+    tracer?.notify(running ? 'onDnsCacheHit' : 'onDnsCacheMiss', { host });
+    if (running === undefined) tracer?.notify('onDnsResolvehostStart', { host });
+    const lookup = running ?? this.#startLookup(host);
+    lookup.waiters++;
+    try {
+      const addresses = await abortable(lookup.addresses, signal);
+      if (running === undefined) tracer?.notify('onDnsResolvehostEnd', { host });
+      return addresses;
+    } catch (cause) {
+      signal.throwIfAborted();
+      throw new ClientConnectorDNSError(peer, `the name was not resolved (${toError(cause).message})`, { cause });
+    } finally {
+      if (--lookup.waiters === 0) {
+        this.#lookups.delete(host);
+        if (signal.aborted) lookup.controller.abort(signal.reason);
+      }
+    }
+  }
+
+  #startLookup(host: string): Lookup {
+    const controller = new AbortController();
+    const lookup = { addresses: this.#ask(host, controller.signal), controller, waiters: 0 };
+    this.#lookups.set(host, lookup);
+    return lookup;
+  }
+
+  async #ask(host: string, signal: AbortSignal): Promise<readonly string[]> {
+    const family = this.#family;
+    const found = await this.#resolver.resolve(host, { family, signal });
+    if (!Array.isArray(found) || !found.every((address) => typeof address === 'string' && isIP(address))) {
+      throw new TypeError('a resolver must return an array of IP addresses');
+    }
+    const addresses = [...new Set<string>(found)].filter((address) => family === 0 || isIP(address) === family);
+    if (addresses.length === 0) throw new Error(family === 0 ? 'it has no address' : `it has no IPv${family} address`);
+    if (this.#ttlMs > 0) {
+      this.#answers.delete(host);
+      if (this.#answers.size === MAX_CACHED_HOSTS) this.#answers.delete(this.#answers.keys().next().value as string);
+      this.#answers.set(host, { addresses, expiresAt: performance.now() + this.#ttlMs, uses: 0 });
+    }
+    return addresses;
+  }
+}
+
+/** Spreads connections over the addresses of the preferred family, as asking DNS anew would. */
+function rotated(addresses: readonly string[], turn: number): string[] {
+  const preferred = addresses.filter((address) => isIP(address) === isIP(addresses[0]));
+  const start = turn % preferred.length;
+  return [...new Set([...preferred.slice(start), ...preferred.slice(0, start), ...addresses])];
+}

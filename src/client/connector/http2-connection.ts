@@ -1,0 +1,146 @@
+// One HTTP/2 connection, on node:http2. Each exchange is a stream.
+import type { ClientHttp2Session } from 'node:http2';
+import type { Duplex } from 'node:stream';
+import type { HeadLimits } from '../../http1/chunked-reader.ts';
+import { lazyModule } from '../../runtime/lazy.ts';
+import { ServerDisconnectedError } from '../errors.ts';
+import {
+  type ClientExchange,
+  type Connection,
+  type ConnectionOwner,
+  type ExchangeListener,
+  holdProcess,
+  type OutgoingHead,
+} from './exchange.ts';
+import { Http2Exchange, type StreamOwner } from './http2-exchange.ts';
+import { connectionFailure } from './socket-errors.ts';
+
+const http2 = lazyModule<typeof import('node:http2')>('node:http2');
+
+// The default windows of 64 KiB would cap a download at that much for each round trip.
+const STREAM_WINDOW = 1024 * 1024;
+const CONNECTION_WINDOW = 16 * 1024 * 1024;
+const MAX_STREAMS = 256;
+
+/** Starts HTTP/2 on `socket`. It is ready on `remoteSettings`: until then the server's stream limit is unknown. */
+export function startHttp2(socket: Duplex, origin: string, limits: HeadLimits): ClientHttp2Session {
+  const session = http2().connect(origin, {
+    createConnection: () => socket,
+    // One more than the limit, and the status, so that it is our check that refuses, and names the option.
+    maxHeaderListPairs: Math.min(limits.maxHeaders + 2, 2 ** 16),
+    // In megabytes. It counts queued uploads too, which backpressure already bounds.
+    maxSessionMemory: 1024,
+    settings: { enablePush: false, initialWindowSize: STREAM_WINDOW },
+  });
+  return session.on('error', () => {});
+}
+
+export class Http2Connection implements Connection, StreamOwner {
+  readonly multiplexes = true;
+  readonly origin: string;
+  readonly limits: HeadLimits;
+  capacity = 0;
+  /** The last stream that the server will process, once it has said so. */
+  lastStreamId = Number.POSITIVE_INFINITY;
+  readonly #session: ClientHttp2Session;
+  readonly #socket: Duplex;
+  readonly #owner: ConnectionOwner;
+  readonly #exchanges = new Set<Http2Exchange>();
+  #pausedExchanges = 0;
+  #wasUsed = false;
+  #isDraining = false;
+  #isClosed = false;
+
+  constructor(session: ClientHttp2Session, socket: Duplex, owner: ConnectionOwner, origin: string, limits: HeadLimits) {
+    this.#session = session;
+    this.#socket = socket;
+    this.#owner = owner;
+    this.origin = origin;
+    this.limits = limits;
+    this.#readSettings();
+    session.setLocalWindowSize(CONNECTION_WINDOW);
+    session.on('remoteSettings', () => {
+      this.#readSettings();
+      owner.capacityChanged();
+    });
+    session.on('goaway', (code: number, lastStreamId: number) => this.#onGoaway(code, lastStreamId));
+    session.on('error', (error) => this.#lose(error)).on('close', () => this.#lose());
+    // Ahead of node:http2's own listeners, which end every stream in a way that looks like success.
+    socket.prependListener('error', (error) => this.#lose(error)).prependListener('close', () => this.#lose());
+  }
+
+  #readSettings(): void {
+    if (this.#isDraining) return;
+    this.capacity = Math.min(this.#session.remoteSettings.maxConcurrentStreams ?? MAX_STREAMS, MAX_STREAMS);
+  }
+
+  send(head: OutgoingHead, listener: ExchangeListener): ClientExchange {
+    const exchange = new Http2Exchange(this, listener, this.#wasUsed);
+    this.#exchanges.add(exchange);
+    exchange.start(this.#session, head);
+    this.#updateHold();
+    return exchange;
+  }
+
+  onPauseChange(paused: boolean): void {
+    this.#pausedExchanges += paused ? 1 : -1;
+    this.#updateHold();
+  }
+
+  onExchangeOver(exchange: Http2Exchange): void {
+    this.#exchanges.delete(exchange);
+    this.#wasUsed = true;
+    this.#updateHold();
+  }
+
+  onStreamClosed(): void {
+    if (!this.#isClosed) this.#owner.release();
+  }
+
+  /** Takes no more requests; the pool closes the connection when the last one is over. */
+  drain(): void {
+    this.#isDraining = true;
+    this.capacity = 0;
+    if (!this.#isClosed) this.#owner.capacityChanged();
+  }
+
+  #updateHold(): void {
+    if (!this.#isClosed) holdProcess(this.#socket, this.#exchanges.size > this.#pausedExchanges);
+  }
+
+  #onGoaway(code: number, lastStreamId: number): void {
+    this.lastStreamId = lastStreamId;
+    if (code === 0) this.drain();
+    else this.#lose(new Error(`the server sent GOAWAY with the error code ${code}`));
+  }
+
+  #lose(cause?: Error): void {
+    if (!this.#retire()) return;
+    const error = cause
+      ? connectionFailure(this.origin, cause)
+      : new ServerDisconnectedError(`${this.origin} closed the connection without answering`);
+    for (const exchange of this.#exchanges) exchange.onConnectionLost(error);
+    this.#destroy();
+  }
+
+  close(error?: Error): void {
+    if (!this.#retire()) return;
+    for (const exchange of this.#exchanges)
+      exchange.fail(error ?? new ServerDisconnectedError('The connection closed'));
+    this.#destroy();
+  }
+
+  #retire(): boolean {
+    if (this.#isClosed) return false;
+    this.#isClosed = true;
+    this.drain();
+    this.#owner.remove();
+    return true;
+  }
+
+  #destroy(): void {
+    this.#session.destroy();
+    // node:http2 would wait for the peer to close its side, which a dead one never does.
+    setImmediate(() => this.#socket.destroy());
+  }
+}

@@ -1,0 +1,242 @@
+// One request on an HTTP/2 stream. node:http2 ends a stream's readable side also when the stream was cut off, so
+// the end counts only if nothing else has been heard by then.
+import { Buffer } from 'node:buffer';
+import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
+import { ArgumentError, UsageError } from '../../collections/errors.ts';
+import { type FieldList, findField } from '../../http/fields.ts';
+import { forbidsBody, reasonPhrase } from '../../http/status.ts';
+import { HttpVersion20 } from '../../http/version.ts';
+import type { HeadLimits } from '../../http1/chunked-reader.ts';
+import { headTooLarge, truncated } from '../../http1/errors.ts';
+import { ServerDisconnectedError } from '../errors.ts';
+import type { ClientExchange, ExchangeListener, OutgoingHead, RetryHint } from './exchange.ts';
+
+const NO_ERROR = 0;
+const REFUSED_STREAM = 7;
+const CANCEL = 8;
+const ENHANCE_YOUR_CALM = 11;
+const WRITE_SIZE = 64 * 1024;
+const NO_TRAILERS: FieldList = [];
+/** RFC 9113 section 8.2.2. */
+const CONNECTION_FIELDS = new Set(['connection', 'keep-alive', 'proxy-connection', 'upgrade', 'http2-settings']);
+
+export interface StreamOwner {
+  readonly origin: string;
+  readonly limits: HeadLimits;
+  readonly lastStreamId: number;
+  onPauseChange(paused: boolean): void;
+  onExchangeOver(exchange: Http2Exchange): void;
+  /** The stream no longer counts against the server's limit. */
+  onStreamClosed(): void;
+  drain(): void;
+}
+
+export class Http2Exchange implements ClientExchange {
+  readonly #owner: StreamOwner;
+  readonly #isOnUsedConnection: boolean;
+  #listener: ExchangeListener | undefined;
+  #stream: ClientHttp2Stream | undefined;
+  #hasHead = false;
+  #paused = false;
+  /** How many bytes of its Content-Length the body still owes. */
+  #missing = 0;
+  #trailers = NO_TRAILERS;
+  #wakeWriter: (() => void) | undefined;
+
+  constructor(owner: StreamOwner, listener: ExchangeListener, isOnUsedConnection: boolean) {
+    this.#owner = owner;
+    this.#listener = listener;
+    this.#isOnUsedConnection = isOnUsedConnection;
+  }
+
+  start(session: ClientHttp2Session, head: OutgoingHead): void {
+    let stream: ClientHttp2Stream;
+    try {
+      stream = session.request(headersOf(head), { endStream: head.bodySize === 'none' || head.bodySize === 0 });
+    } catch (cause) {
+      queueMicrotask(() => this.#failToStart(cause as Error));
+      return;
+    }
+    this.#stream = stream;
+    stream.on('response', (headers, _flags, raw?: string[]) => this.#onResponse(head.method, headers, raw));
+    stream.on('data', (data: Buffer) => {
+      this.#missing -= data.length;
+      this.#listener?.onActivity();
+      this.#listener?.onBody(data);
+    });
+    stream.on('trailers', (headers, _flags, raw?: string[]) => {
+      this.#trailers = fieldsOf(headers, raw);
+    });
+    if (head.bodySize !== 'none') stream.on('continue', () => this.#listener?.onContinue());
+    stream.on('end', () => {
+      if (this.#hasHead && !stream.rstCode && !stream.destroyed) this.#finish();
+    });
+    stream.on('error', (error: NodeJS.ErrnoException) => {
+      if (error.code === 'ERR_HTTP2_OUT_OF_STREAMS') this.#owner.drain();
+      this.#onReset(stream, error);
+    });
+    stream.on('close', () => {
+      this.#onReset(stream);
+      this.#owner.onStreamClosed();
+    });
+  }
+
+  #failToStart(cause: Error): void {
+    // A TypeError is about the headers, such as two values for one that takes a single value.
+    if (cause instanceof TypeError) this.fail(new ArgumentError(cause.message, undefined, { cause }));
+    else {
+      this.#owner.drain();
+      this.fail(new ServerDisconnectedError(`${this.#owner.origin} takes no more requests`, { cause }), 'refused');
+    }
+    this.#owner.onStreamClosed();
+  }
+
+  #onResponse(method: string, headers: IncomingHttpHeaders, raw: string[] | undefined): void {
+    const status = Number(headers[':status']);
+    const fields = fieldsOf(headers, raw);
+    const { maxHeaders, maxHeadSize } = this.#owner.limits;
+    let size = 0;
+    for (const text of fields) size += text.length + 2;
+    if (fields.length > maxHeaders * 2)
+      this.fail(headTooLarge(`There are more than ${maxHeaders} header fields (maxHeaders)`));
+    else if (size > maxHeadSize)
+      this.fail(headTooLarge(`The response head is larger than ${maxHeadSize} bytes (maxHeadSize)`));
+    this.#hasHead = true;
+    if (method !== 'HEAD' && !forbidsBody(status)) this.#missing = Number(findField(fields, 'content-length') ?? 0);
+    this.#listener?.onActivity();
+    this.#listener?.onHead({ version: HttpVersion20, status, reason: reasonPhrase(status), fields });
+  }
+
+  async write(data: Uint8Array): Promise<void> {
+    const stream = this.#stream;
+    // A server that has answered may stop the upload without an error (RFC 9113 section 8.1).
+    for (let start = 0; start < data.length && this.#listener && stream?.writable; start += WRITE_SIZE) {
+      if (stream.write(Buffer.from(data.subarray(start, start + WRITE_SIZE)))) continue;
+      await new Promise<void>((resolve) => {
+        this.#wakeWriter = resolve;
+        stream.once('drain', resolve);
+      });
+    }
+  }
+
+  end(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#wakeWriter = resolve;
+      if (this.#stream?.writable) this.#stream.end(resolve);
+      else resolve();
+    });
+  }
+
+  pause(): void {
+    this.#setPaused(true);
+    this.#stream?.pause();
+  }
+
+  resume(): void {
+    this.#setPaused(false);
+    this.#stream?.resume();
+  }
+
+  #setPaused(paused: boolean): void {
+    if (paused === this.#paused) return;
+    this.#paused = paused;
+    this.#owner.onPauseChange(paused);
+  }
+
+  abort(): void {
+    this.#leave();
+  }
+
+  takeConnection(): never {
+    throw new UsageError('An HTTP/2 connection cannot be taken over');
+  }
+
+  fail(error: Error, hint?: RetryHint): void {
+    this.#leave()?.onError(error, hint);
+  }
+
+  onConnectionLost(error: Error): void {
+    const stream = this.#stream;
+    if (!this.#hasHead)
+      this.fail(error, this.#wasRefused() ? 'refused' : this.#isOnUsedConnection ? 'stale' : undefined);
+    else if (stream?.closed && stream.rstCode === NO_ERROR) {
+      // The whole response has come, and only waits for a slow reader. Each read emits `data`.
+      while (stream.read() !== null);
+      this.#finish();
+    } else this.fail(error instanceof ServerDisconnectedError ? truncated('The connection closed in the body') : error);
+  }
+
+  #wasRefused(): boolean {
+    const stream = this.#stream;
+    return stream?.id === undefined || stream.rstCode === REFUSED_STREAM || stream.id > this.#owner.lastStreamId;
+  }
+
+  #onReset(stream: ClientHttp2Stream, cause?: Error): void {
+    if (this.#listener === undefined) return;
+    const { origin, limits } = this.#owner;
+    const how = `with the HTTP/2 error code ${stream.rstCode}`;
+    if (this.#hasHead) this.fail(truncated(`The stream was reset in the body, ${how}`));
+    else if (stream.rstCode === ENHANCE_YOUR_CALM) {
+      const reasons = `the server is overloaded, or its head is too large (maxHeaders is ${limits.maxHeaders})`;
+      this.fail(new ServerDisconnectedError(`The stream to ${origin} was reset: ${reasons}`, { cause }));
+    } else {
+      const error = new ServerDisconnectedError(`The stream to ${origin} was reset without an answer, ${how}`, {
+        cause,
+      });
+      this.fail(error, this.#wasRefused() ? 'refused' : undefined);
+    }
+  }
+
+  #finish(): void {
+    if (this.#missing > 0) this.fail(truncated(`${this.#missing} bytes of the body's Content-Length are missing`));
+    else this.#leave(true)?.onEnd(this.#trailers);
+  }
+
+  #leave(isAnswered = false): ExchangeListener | undefined {
+    const listener = this.#listener;
+    if (listener === undefined) return undefined;
+    this.#listener = undefined;
+    this.#setPaused(false);
+    this.#wakeWriter?.();
+    this.#owner.onExchangeOver(this);
+    const stream = this.#stream;
+    if (stream !== undefined && !(isAnswered && stream.writableEnded)) cancel(stream);
+    return listener;
+  }
+}
+
+function cancel(stream: ClientHttp2Stream): void {
+  // `close` would first end the request's body, and so pass half an upload off as a whole one.
+  if (!stream.writableEnded)
+    stream.destroy(Object.assign(new Error('The request was given up'), { name: 'AbortError' }));
+  else {
+    stream.close(CANCEL);
+    stream.resume();
+  }
+}
+
+function headersOf({ method, authority, target, fields, bodySize }: OutgoingHead): OutgoingHttpHeaders {
+  const headers: Record<string, string | string[]> = Object.create(null);
+  headers[':method'] = method;
+  headers[':scheme'] = 'https';
+  headers[':authority'] = authority;
+  headers[':path'] = target;
+  for (let index = 0; index < fields.length; index += 2) {
+    const name = fields[index].toLowerCase();
+    const text = fields[index + 1].trim();
+    if (CONNECTION_FIELDS.has(name) || (name === 'te' && text !== 'trailers')) continue;
+    // node:http2 sends one byte for each character.
+    const value = /[^\0-\x7f]/.test(text) ? Buffer.from(text).toString('latin1') : text;
+    headers[name] = name in headers ? [headers[name], value].flat() : value;
+  }
+  if (typeof bodySize === 'number') headers['content-length'] = String(bodySize);
+  return headers;
+}
+
+/** Only the raw list keeps the order and every repeat, but not every Node gives it. */
+function fieldsOf(headers: IncomingHttpHeaders, raw: string[] | undefined): FieldList {
+  if (raw !== undefined) return raw[0] === ':status' ? raw.slice(2) : raw;
+  return Object.entries(headers)
+    .filter(([name]) => !name.startsWith(':'))
+    .flatMap(([name, values]) => [values ?? []].flat().flatMap((value) => [name, value]));
+}

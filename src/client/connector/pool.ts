@@ -1,0 +1,298 @@
+// Hands out connections within two limits. A connection takes a slot from when it starts to open until it carries
+// no exchange, however many it multiplexes. Waiting is fair: first come, first served for each host, and the
+// hosts take turns.
+import { Fifo } from '../../collections/fifo.ts';
+import type { Origin } from '../../http/url.ts';
+import { Deadline } from '../../runtime/deadline.ts';
+import type { Connection, ConnectionOwner } from './exchange.ts';
+import type { Route } from './route.ts';
+
+const MAX_IDLE = 1000;
+
+/** Whoever wants a connection. */
+export interface Claimant {
+  readonly origin: Origin;
+  readonly route: Route;
+  /** Passes over idle connections, after one of them turned out to be stale. */
+  readonly wantsFresh: boolean;
+  onQueued(): void;
+  /** There is room for a new connection, which the claimant opens and then reports on. */
+  onSlot(slot: Slot): void;
+  /** The claimant must start one exchange on `connection`, before it returns. */
+  onReuse(connection: Connection): void;
+  onPoolClosed(): void;
+}
+
+export interface PoolLimits {
+  readonly limit: number;
+  readonly limitPerHost: number;
+  readonly keepaliveTimeoutMs: number;
+  readonly forceClose: boolean;
+}
+
+/** A place in a queue. Emptied when its claimant gives up. */
+export interface Ticket {
+  claimant: Claimant | undefined;
+  readonly host: Host;
+}
+
+class Host {
+  readonly name: string;
+  /** The slots in use. */
+  busy = 0;
+  /** The most recently used is last. */
+  readonly idle: Slot[] = [];
+  /** Those in use that multiplex. */
+  readonly shared = new Set<Slot>();
+  readonly queue = new Fifo<Ticket>();
+  hasTurn = false;
+  /** A connection that may turn out to multiplex, and is therefore worth waiting for. */
+  negotiating: Slot | undefined;
+  mayMultiplex = true;
+
+  constructor(name: string) {
+    this.name = name;
+  }
+
+  get nextInLine(): Claimant | undefined {
+    while (this.queue.first !== undefined && this.queue.first.claimant === undefined) this.queue.shift();
+    return this.queue.first?.claimant;
+  }
+}
+
+/** One connection's place in the pool. */
+export class Slot implements ConnectionOwner {
+  readonly host: Host;
+  readonly key: string;
+  readonly #pool: Pool;
+  readonly expiry = new Deadline(() => {
+    if (this.exchanges === 0) this.connection?.close();
+  });
+  connection: Connection | undefined;
+  /** Set until the connection is open. */
+  opener: Claimant | undefined;
+  exchanges = 1;
+
+  constructor(pool: Pool, host: Host, opener: Claimant) {
+    this.#pool = pool;
+    this.host = host;
+    this.key = opener.route.key;
+    this.opener = opener;
+  }
+
+  /** The opener has started its exchange on `connection`. */
+  opened(connection: Connection): void {
+    this.opener = undefined;
+    this.connection = connection;
+    this.#pool.onOpened(this, connection.multiplexes);
+  }
+
+  /** Others should now try side by side, rather than fail one after the other. */
+  noteFailure(): void {
+    this.host.mayMultiplex = false;
+  }
+
+  release(): void {
+    this.#pool.release(this);
+  }
+
+  capacityChanged(): void {
+    if (this.exchanges === 0 && this.connection?.capacity === 0) this.connection.close();
+    else this.#pool.serveWaiting(this.host);
+  }
+
+  remove(): void {
+    this.#pool.remove(this);
+  }
+}
+
+export class Pool {
+  readonly #limits: PoolLimits;
+  readonly #hosts = new Map<string, Host>();
+  readonly #slots = new Set<Slot>();
+  /** The hosts whose next request waits for the total limit alone. */
+  readonly #turns = new Fifo<Host>();
+  #busy = 0;
+  #waiting = 0;
+  // The connections that a request waits for may all be paused, and then nothing else keeps the process running.
+  #keepRunning: NodeJS.Timeout | undefined;
+
+  constructor(limits: PoolLimits) {
+    this.#limits = limits;
+  }
+
+  get stats(): { active: number; idle: number; waiting: number } {
+    return { active: this.#busy, idle: this.#slots.size - this.#busy, waiting: this.#waiting };
+  }
+
+  /** Serves `claimant` at once, or returns its place in the queue. */
+  acquire(claimant: Claimant): Ticket | undefined {
+    const name = claimant.origin.text;
+    let host = this.#hosts.get(name);
+    if (host === undefined) {
+      host = new Host(name);
+      this.#hosts.set(name, host);
+    }
+    if (host.nextInLine === undefined) {
+      const hasRoom = this.#busy < this.#limits.limit && this.#turns.length === 0;
+      const offer = this.#findShared(host, claimant) ?? (hasRoom ? this.#findOwn(host, claimant) : undefined);
+      if (offer !== undefined) {
+        this.#grant(host, claimant, offer);
+        return undefined;
+      }
+    }
+    const ticket = { claimant, host };
+    host.queue.push(ticket);
+    this.#countWaiting(1);
+    if (this.#busy >= this.#limits.limit || this.#turns.length > 0) this.#awaitTurn(host);
+    claimant.onQueued();
+    return ticket;
+  }
+
+  withdraw(ticket: Ticket): void {
+    if (ticket.claimant === undefined) return;
+    ticket.claimant = undefined;
+    this.#countWaiting(-1);
+    this.serveWaiting(ticket.host);
+  }
+
+  onOpened(slot: Slot, multiplexes: boolean): void {
+    const { host } = slot;
+    if (multiplexes) host.shared.add(slot);
+    if (multiplexes || host.negotiating === slot) host.mayMultiplex = multiplexes;
+    if (host.negotiating === slot) host.negotiating = undefined;
+    this.serveWaiting(host);
+  }
+
+  release(slot: Slot): void {
+    const { host } = slot;
+    const connection = slot.connection as Connection;
+    if (--slot.exchanges === 0) {
+      this.#vacate(slot);
+      host.idle.push(slot);
+      const isSurplus = this.#slots.size - this.#busy > MAX_IDLE && host.nextInLine === undefined;
+      if (connection.capacity === 0 || this.#limits.forceClose || isSurplus) connection.close();
+      else slot.expiry.start(this.#limits.keepaliveTimeoutMs);
+    }
+    this.serveWaiting(host);
+  }
+
+  remove(slot: Slot): void {
+    if (!this.#slots.delete(slot)) return;
+    const { host } = slot;
+    slot.expiry.cancel();
+    if (slot.exchanges > 0) this.#vacate(slot);
+    else host.idle.splice(host.idle.indexOf(slot), 1);
+    if (host.negotiating === slot) host.negotiating = undefined;
+    this.serveWaiting(host);
+  }
+
+  /** Fails every claimant and closes every connection. */
+  close(error: Error): void {
+    const claimants: Claimant[] = [];
+    for (const host of this.#hosts.values()) {
+      while (host.nextInLine !== undefined) claimants.push(this.#takeNext(host));
+    }
+    for (const claimant of claimants) claimant.onPoolClosed();
+    for (const slot of this.#slots) {
+      slot.opener?.onPoolClosed();
+      slot.connection?.close(error);
+    }
+  }
+
+  /** Something has changed at `changed`: serves whoever can now be served, there and elsewhere. */
+  serveWaiting(changed: Host): void {
+    if (this.#waiting > 0) {
+      this.#share(changed);
+      this.#awaitTurn(changed);
+    }
+    while (this.#turns.length > 0 && (this.#busy < this.#limits.limit || !this.#turns.first?.nextInLine)) {
+      const host = this.#turns.shift() as Host;
+      host.hasTurn = false;
+      const claimant = host.nextInLine;
+      // A host that is held up by its own connections gets a new turn when one of them changes.
+      const offer = claimant && (this.#findShared(host, claimant) ?? this.#findOwn(host, claimant));
+      if (offer === undefined) continue;
+      this.#grant(host, this.#takeNext(host), offer);
+      this.#share(host);
+      this.#awaitTurn(host);
+    }
+    const isUnused = changed.busy === 0 && changed.idle.length === 0 && changed.nextInLine === undefined;
+    if (isUnused && this.#hosts.get(changed.name) === changed) this.#hosts.delete(changed.name);
+  }
+
+  #share(host: Host): void {
+    for (let claimant = host.nextInLine; claimant !== undefined; claimant = host.nextInLine) {
+      const slot = this.#findShared(host, claimant);
+      if (slot === undefined) return;
+      this.#grant(host, this.#takeNext(host), slot);
+    }
+  }
+
+  #awaitTurn(host: Host): void {
+    if (host.hasTurn || host.nextInLine === undefined) return;
+    host.hasTurn = true;
+    this.#turns.push(host);
+  }
+
+  #takeNext(host: Host): Claimant {
+    const ticket = host.queue.shift() as Ticket;
+    const claimant = ticket.claimant as Claimant;
+    ticket.claimant = undefined;
+    this.#countWaiting(-1);
+    return claimant;
+  }
+
+  #findShared(host: Host, { route }: Claimant): Slot | undefined {
+    if (host.shared.size === 0 || this.#limits.forceClose) return undefined;
+    for (const slot of host.shared) {
+      if (slot.key === route.key && slot.exchanges < (slot.connection as Connection).capacity) return slot;
+    }
+    return undefined;
+  }
+
+  #findOwn(host: Host, { route, wantsFresh }: Claimant): Slot | 'new' | undefined {
+    if (host.busy >= this.#limits.limitPerHost) return undefined;
+    for (let index = wantsFresh ? -1 : host.idle.length - 1; index >= 0; index--) {
+      if (host.idle[index].key === route.key) return host.idle[index];
+    }
+    return host.mayMultiplex && host.negotiating?.key === route.key ? undefined : 'new';
+  }
+
+  #grant(host: Host, claimant: Claimant, offer: Slot | 'new'): void {
+    if (offer === 'new' || offer.exchanges === 0) {
+      host.busy++;
+      this.#busy++;
+    }
+    if (offer === 'new') {
+      const slot = new Slot(this, host, claimant);
+      this.#slots.add(slot);
+      const negotiates = claimant.origin.secure && claimant.route.protocol === 'negotiate' && !this.#limits.forceClose;
+      if (negotiates) host.negotiating ??= slot;
+      claimant.onSlot(slot);
+      return;
+    }
+    const connection = offer.connection as Connection;
+    if (offer.exchanges++ === 0) {
+      if (host.idle.at(-1) === offer) host.idle.pop();
+      else host.idle.splice(host.idle.indexOf(offer), 1);
+      if (connection.multiplexes) host.shared.add(offer);
+    }
+    claimant.onReuse(connection);
+  }
+
+  #vacate(slot: Slot): void {
+    slot.host.busy--;
+    this.#busy--;
+    if (slot.connection?.multiplexes) slot.host.shared.delete(slot);
+  }
+
+  #countWaiting(change: 1 | -1): void {
+    this.#waiting += change;
+    if (this.#waiting > 0) this.#keepRunning ??= setInterval(() => {}, 2 ** 30);
+    else {
+      clearInterval(this.#keepRunning);
+      this.#keepRunning = undefined;
+    }
+  }
+}

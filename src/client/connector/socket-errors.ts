@@ -1,0 +1,34 @@
+import type { Duplex } from 'node:stream';
+import { ClientConnectionResetError, ClientOSError } from '../errors.ts';
+
+export function isReset(error: NodeJS.ErrnoException): boolean {
+  return error.code === 'ECONNRESET' || error.code === 'EPIPE' || error.code === 'ECONNABORTED';
+}
+
+/** OpenSSL's messages run to several lines of file names; its `reason` is the part for people. */
+export function reasonOf(error: Error & { library?: string; reason?: string }): string {
+  return (error.library === undefined ? undefined : error.reason) ?? error.message;
+}
+
+/** The error for an open connection that failed. */
+export function connectionFailure(origin: string, cause: Error): ClientOSError {
+  return isReset(cause)
+    ? new ClientConnectionResetError(`The connection to ${origin} was reset`, { cause })
+    : new ClientOSError('ERR_CONNECTION_FAILED', `The connection to ${origin} failed: ${reasonOf(cause)}`, { cause });
+}
+
+/**
+ * A server that refuses an upload answers and closes, which makes the next write fail. Node would then destroy the
+ * socket with the answer unread. This leaves such a write pending: the reading side gets the answer, then the end.
+ */
+export function outliveRefusedWrites(socket: Duplex): void {
+  type Done = (error?: Error | null) => void;
+  const unlessReset = (done: Done): Done => {
+    return (error) => {
+      if (!error || !isReset(error) || socket.destroyed) done(error);
+    };
+  };
+  const { _write: write, _writev: writeMany } = socket;
+  socket._write = (chunk, encoding, done) => write.call(socket, chunk, encoding, unlessReset(done));
+  if (writeMany) socket._writev = (chunks, done) => writeMany.call(socket, chunks, unlessReset(done));
+}

@@ -1,0 +1,121 @@
+import { connect, isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
+import { ArgumentError } from '../../collections/errors.ts';
+import type { Origin } from '../../http/url.ts';
+import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
+import { ClientConnectorError, ClientProxyConnectionError } from '../errors.ts';
+import { BaseConnector, CONNECTOR_OPTIONS, type ConnectorOptions, type Opening } from './connector.ts';
+import { type AddressFamily, DefaultResolver, DnsCache, type Resolver } from './dns.ts';
+import { raceAddresses } from './happy-eyeballs.ts';
+import type { ProxySettings } from './proxy-settings.ts';
+import { isForwarded } from './route.ts';
+import type { SocketReader } from './socket-reader.ts';
+import { TlsClient, type TlsPeer } from './tls-client.ts';
+import { type ClientTlsOptions, type Fingerprint, TlsSettings } from './tls-settings.ts';
+import { openHttpTunnel, openSocksTunnel } from './tunnels.ts';
+
+export interface TCPConnectorOptions extends ConnectorOptions {
+  /** The IP address to connect from, with a port if that matters too. */
+  localAddr?: string | { host: string; port?: number };
+  /** Default 0, for both IP versions. */
+  family?: AddressFamily;
+  resolver?: Resolver;
+  /** How long a name's addresses are remembered; 0 for not at all. Default 10,000. */
+  ttlDnsCacheMs?: number;
+  /** How long an address has before the next is tried beside it; 0 tries them one by one. Default 250. */
+  happyEyeballsDelayMs?: number;
+  tls?: ClientTlsOptions | Fingerprint;
+}
+
+const KINDS: OptionKinds<TCPConnectorOptions> = {
+  ...CONNECTOR_OPTIONS,
+  localAddr: 'other',
+  family: 'amount',
+  resolver: 'object',
+  ttlDnsCacheMs: 'amount',
+  happyEyeballsDelayMs: 'amount',
+  tls: 'object',
+};
+
+const TCP_KEEPALIVE_MS = 60_000;
+
+/** Connects over TCP, with TLS and through proxies as needed. */
+export class TCPConnector extends BaseConnector {
+  readonly #local: { host: string; port?: number } | undefined;
+  readonly #dns: DnsCache;
+  readonly #happyEyeballsDelayMs: number;
+  readonly #tls: TlsSettings;
+  readonly #tlsClient = new TlsClient();
+
+  constructor(options: TCPConnectorOptions = {}) {
+    checkOptions('TCPConnector', options, KINDS);
+    super(options);
+    const { localAddr, family = 0, resolver = new DefaultResolver(), ttlDnsCacheMs = 10_000 } = options;
+    if (![0, 4, 6].includes(family)) throw new ArgumentError('The option family must be 0, 4 or 6');
+    if (typeof resolver.resolve !== 'function') throw new ArgumentError('The option resolver needs a resolve method');
+    this.#local = typeof localAddr === 'string' ? { host: localAddr } : localAddr;
+    const localFamily = isIP(this.#local?.host ?? '') as AddressFamily;
+    if (localAddr !== undefined && localFamily === 0)
+      throw new ArgumentError('The option localAddr must be an IP address');
+    this.#dns = new DnsCache(resolver, family || localFamily, ttlDnsCacheMs);
+    this.#happyEyeballsDelayMs = options.happyEyeballsDelayMs ?? 250;
+    this.#tls = options.tls === undefined ? TlsSettings.DEFAULT : TlsSettings.from(options.tls);
+  }
+
+  /** Forgets the addresses of `host`, or of every host. */
+  clearDnsCache(host?: string): void {
+    this.#dns.clear(host);
+  }
+
+  /** @internal */
+  override get usesProxies(): boolean {
+    return true;
+  }
+
+  /** @internal */
+  async openSocket(opening: Opening, reader: SocketReader | undefined): Promise<Duplex> {
+    const { origin, route, signal } = opening;
+    const { proxy } = route;
+    const offersHttp2 = route.protocol === 'negotiate';
+    const peer = origin.secure ? { origin, settings: route.tls ?? this.#tls, offersHttp2 } : undefined;
+    if (proxy === undefined) return this.#dial(origin, peer, opening, reader);
+    if (isForwarded(origin, route)) return this.#dialProxy(proxy, opening, reader);
+
+    const socket = await this.#dialProxy(proxy, opening, undefined);
+    await (proxy.kind === 'socks5' ? openSocksTunnel : openHttpTunnel)(socket, proxy, opening);
+    return peer === undefined ? socket : this.#tlsClient.secure(peer, socket, signal);
+  }
+
+  async #dialProxy(
+    { origin, tls }: ProxySettings,
+    opening: Opening,
+    reader: SocketReader | undefined,
+  ): Promise<Socket> {
+    try {
+      const peer = origin.secure ? { origin, settings: tls, offersHttp2: false } : undefined;
+      return await this.#dial(origin, peer, opening, reader);
+    } catch (error) {
+      if (!(error instanceof ClientConnectorError)) throw error;
+      const cause = error.cause as Error;
+      throw new ClientProxyConnectionError(origin, `the proxy cannot be used (${cause.message})`, { cause });
+    }
+  }
+
+  async #dial(origin: Origin, peer: TlsPeer | undefined, opening: Opening, reader?: SocketReader): Promise<Socket> {
+    const { signal, tracer } = opening;
+    const addresses = await this.#dns.resolve(origin, signal, tracer);
+    opening.onDialing();
+    const socket = await raceAddresses(addresses, this.#happyEyeballsDelayMs, signal, (host) => {
+      const local = { localAddress: this.#local?.host, localPort: this.#local?.port };
+      const options: TcpNetConnectOpts = { host, port: origin.port, ...local, onread: reader?.onread };
+      // TLS makes its own TCP connection, because on a socket that it is given it ignores `onread`.
+      return peer === undefined ? connect(options) : this.#tlsClient.start(peer, options);
+    }).catch((cause: Error) => {
+      signal.throwIfAborted();
+      throw new ClientConnectorError(origin, cause.message, { cause });
+    });
+    socket.setNoDelay(true).setKeepAlive(true, TCP_KEEPALIVE_MS);
+    return peer === undefined ? socket : this.#tlsClient.verify(peer, socket as TLSSocket, signal);
+  }
+}

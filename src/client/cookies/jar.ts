@@ -1,0 +1,172 @@
+// Which cookies are taken, and which are sent (RFC 6265 sections 5.3 and 5.4).
+import { isIP } from 'node:net';
+import { domainToASCII } from 'node:url';
+import { MultiDict } from '../../collections/multidict.ts';
+import { quote } from '../../http/grammar.ts';
+import type { Cookie } from '../../http/set-cookie-parser.ts';
+import { type HttpUrl, type Origin, pathOf } from '../../http/url.ts';
+import { checkOptions } from '../../runtime/options.ts';
+import { requestUrl } from '../request-url.ts';
+import { AbstractCookieJar, type CookiesInit, cookiesFrom, type StoredCookie } from './abstract-jar.ts';
+import { readJarFile, writeJarFile } from './jar-file.ts';
+import { defaultPath, domainsOf, isPublicSuffix, isWithin, pathMatches } from './rules.ts';
+import { CookieStore } from './store.ts';
+
+export interface CookieJarOptions {
+  /** Takes cookies from hosts named by an IP address. Default `true`. */
+  allowIpHosts?: boolean;
+  /** Sends a value in quotes if it holds a space, a comma or the like. By default values go back as they came. */
+  quoteCookie?: boolean;
+  /** `http:` origins that may set and get `Secure` cookies. */
+  treatAsSecureOrigin?: string | URL | readonly (string | URL)[];
+}
+
+const MAX_COOKIE_SIZE = 8192;
+const MAX_PATH_SIZE = 1024;
+const LAST_DATE = Date.UTC(9999, 11, 31, 23, 59, 59);
+const NEEDS_NO_QUOTES = /^(?:[!#-+\--:<-[\]-~]*|".*")$/;
+
+/** Keeps cookies as a browser does. */
+export class CookieJar extends AbstractCookieJar {
+  readonly #store = new CookieStore();
+  readonly #allowIpHosts: boolean;
+  readonly #quoteCookie: boolean;
+  readonly #secureOrigins: readonly string[];
+  #lastSave: Promise<unknown> | undefined;
+
+  constructor(options: CookieJarOptions = {}) {
+    super();
+    checkOptions('CookieJar', options, {
+      allowIpHosts: 'boolean',
+      quoteCookie: 'boolean',
+      treatAsSecureOrigin: 'other',
+    });
+    this.#allowIpHosts = options.allowIpHosts ?? true;
+    this.#quoteCookie = options.quoteCookie ?? false;
+    this.#secureOrigins = [options.treatAsSecureOrigin ?? []].flat().map((url) => parse(url).origin.text);
+  }
+
+  get size(): number {
+    return this.#store.size;
+  }
+
+  [Symbol.iterator](): Iterator<StoredCookie> {
+    return this.#store.all().values();
+  }
+
+  /** Without `url`, a cookie is for the `domain` that it names, or else for any host that is asked directly. */
+  updateCookies(cookies: CookiesInit, url?: string | URL): void {
+    const source = url === undefined ? undefined : parse(url);
+    for (const cookie of cookiesFrom(cookies)) {
+      const stored = source === undefined ? unbound(cookie) : this.#admit(cookie, source);
+      if (stored !== undefined) this.#store.put(stored);
+    }
+  }
+
+  filterCookies(url: string | URL): MultiDict<StoredCookie> {
+    const target = parse(url);
+    const { host } = target.origin;
+    const path = pathOf(target);
+    const isSecure = this.#isSecure(target.origin);
+    const domains = this.#allowIpHosts || !isIP(host) ? domainsOf(host) : [];
+    const matching = this.#store
+      .inDomains([...domains, ''])
+      .filter(
+        (each) =>
+          (!each.hostOnly || each.domain === host) && (isSecure || !each.secure) && pathMatches(path, each.path),
+      )
+      .sort((a, b) => b.path.length - a.path.length);
+    const found = new MultiDict<StoredCookie>();
+    for (const cookie of matching) {
+      const { name, value, domain } = cookie;
+      if (domain === '' && matching.some((other) => other.name === name && other.domain !== '')) continue;
+      found.add(name, this.#quoteCookie && !NEEDS_NO_QUOTES.test(value) ? { ...cookie, value: quote(value) } : cookie);
+    }
+    return found;
+  }
+
+  clear(predicate: (cookie: StoredCookie) => boolean = () => true): void {
+    this.#store.removeWhere(predicate);
+  }
+
+  clearDomain(domain: string): void {
+    const name = canonical(domain);
+    this.clear((cookie) => isWithin(cookie.domain, name));
+  }
+
+  /** Writes every cookie, session cookies too, to a file that only its owner can read. The file is replaced whole. */
+  save(path: string | URL): Promise<void> {
+    const cookies = this.#store.all();
+    // In turn, so that an earlier save cannot finish after a later one.
+    const saved = Promise.resolve(this.#lastSave).then(() => writeJarFile(path, cookies));
+    this.#lastSave = saved.catch(() => {});
+    return saved;
+  }
+
+  /** Replaces the jar's cookies with those of a file. If that fails, the jar stays as it was. */
+  async load(path: string | URL): Promise<void> {
+    const cookies = await readJarFile(path);
+    this.clear();
+    for (const cookie of cookies) this.#store.put(cookie);
+  }
+
+  #isSecure(origin: Origin): boolean {
+    return origin.secure || this.#secureOrigins.includes(origin.text);
+  }
+
+  #admit(cookie: Cookie, source: HttpUrl): StoredCookie | undefined {
+    const { host } = source.origin;
+    const path = cookie.path ?? defaultPath(pathOf(source));
+    if (cookie.name.length + cookie.value.length > MAX_COOKIE_SIZE || path.length > MAX_PATH_SIZE) return undefined;
+    if (!this.#allowIpHosts && isIP(host)) return undefined;
+
+    const domain = cookie.domain ? canonical(cookie.domain) : host;
+    if (!isWithin(host, domain)) return undefined;
+    const hostOnly = !cookie.domain || isIP(host) !== 0 || isPublicSuffix(domain);
+    if (hostOnly && domain !== host) return undefined;
+
+    // Clear text can neither set a Secure cookie nor overlay one, and a prefix is a promise (RFC 6265bis).
+    if (!this.#isSecure(source.origin) && (cookie.secure || this.#overlaysSecure(cookie.name, domain, path)))
+      return undefined;
+    if (/^__(?:secure|host)-/i.test(cookie.name) && !cookie.secure) return undefined;
+    if (/^__host-/i.test(cookie.name) && (cookie.domain || cookie.path !== '/')) return undefined;
+    return stored(cookie, domain, path, hostOnly);
+  }
+
+  #overlaysSecure(name: string, domain: string, path: string): boolean {
+    return this.#store.inDomains(domainsOf(domain)).some((old) => {
+      return old.secure && old.name === name && (!old.hostOnly || old.domain === domain) && pathMatches(path, old.path);
+    });
+  }
+}
+
+function parse(url: string | URL): HttpUrl {
+  return requestUrl(url, undefined, 'keep-escapes');
+}
+
+function canonical(domain: string): string {
+  const name = domain.replace(/^[.[]|\]$/g, '').toLowerCase();
+  return (isIP(name) ? name : domainToASCII(name)) || name;
+}
+
+function unbound(cookie: Cookie & { hostOnly?: boolean }): StoredCookie {
+  const domain = canonical(cookie.domain ?? '');
+  return stored(cookie, domain, cookie.path ?? '/', domain !== '' && cookie.hostOnly === true);
+}
+
+function stored(cookie: Cookie, domain: string, path: string, hostOnly: boolean): StoredCookie {
+  const { name, value, maxAge, sameSite } = cookie;
+  const expiresAt = maxAge === undefined ? cookie.expires?.getTime() : Date.now() + maxAge * 1000;
+  return {
+    name,
+    value,
+    domain,
+    path: path.startsWith('/') ? path : '/',
+    hostOnly,
+    expires: expiresAt === undefined ? undefined : new Date(Math.max(0, Math.min(expiresAt || 0, LAST_DATE))),
+    secure: cookie.secure === true,
+    httpOnly: cookie.httpOnly === true,
+    sameSite: sameSite === 'Strict' || sameSite === 'Lax' || sameSite === 'None' ? sameSite : undefined,
+    partitioned: cookie.partitioned === true,
+  };
+}

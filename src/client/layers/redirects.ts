@@ -1,0 +1,76 @@
+// Each step starts from the plan of the one before, not from its request, so that what a middleware added for one
+// origin does not travel to the next.
+import { isNamed } from '../../http/fields.ts';
+import { escapeUnsendable, type HttpUrl, parseUrl } from '../../http/url.ts';
+import { bodyConsumed } from '../attempt.ts';
+import { basicAuthorization } from '../basic-auth.ts';
+import type { Call } from '../call.ts';
+import { InvalidUrlRedirectClientError, NonHttpUrlRedirectClientError, TooManyRedirects } from '../errors.ts';
+import { ORIGIN_FIELDS, type Plan } from '../planner.ts';
+import { BODY_FIELDS, ClientRequest } from '../request.ts';
+import { withoutFields } from '../request-fields.ts';
+import { showBadUrl } from '../request-url.ts';
+import type { ClientResponse } from '../response.ts';
+import { sendThroughMiddlewares } from './middlewares.ts';
+
+/** The Location to follow, with its bytes beyond ASCII escaped as they came. */
+export function redirectLocation({ status, fields }: ClientResponse): string | undefined {
+  if (status < 301 || status > 308 || (status > 303 && status < 307)) return undefined;
+  const index = fields.findIndex((name, at) => at % 2 === 0 && isNamed(name, 'location'));
+  return index < 0 || fields[index + 1] === '' ? undefined : escapeUnsendable(fields[index + 1], 'latin1');
+}
+
+export async function followRedirects(call: Call, first: ClientResponse): Promise<ClientResponse> {
+  const history: ClientResponse[] = [];
+  let response = first;
+  for (let location = redirectLocation(response); location !== undefined; location = redirectLocation(response)) {
+    history.push(response);
+    if (call.tracer) await call.within(call.tracer.emit('onRequestRedirect', { ...response.requestInfo, response }));
+    response.release();
+    const { maxRedirects } = call.settings;
+    if (history.length > maxRedirects) {
+      const { requestInfo, status, headers } = response;
+      const message = `${first.attempt.description} was redirected more than ${maxRedirects} times (maxRedirects)`;
+      throw new TooManyRedirects(message, { requestInfo, status, headers, history });
+    }
+    call.plan = nextPlan(call, response, resolveLocation(location, response));
+    response = await sendThroughMiddlewares(new ClientRequest(call, call.plan));
+  }
+  response.setHistory(history);
+  return response;
+}
+
+function resolveLocation(location: string, { attempt }: ClientResponse): HttpUrl {
+  const url = parseUrl(location, { ...attempt.url, credentials: undefined }, 'keep-escapes');
+  if (typeof url !== 'string') return url.fragment === '' ? { ...url, fragment: attempt.url.fragment } : url;
+  const redirect = `${attempt.description} was redirected to ${showBadUrl(location)}`;
+  if (url === 'scheme') throw new NonHttpUrlRedirectClientError(`${redirect}, which is not http:// or https://`);
+  throw new InvalidUrlRedirectClientError(`${redirect}, which has no valid host and port`);
+}
+
+function nextPlan(call: Call, { status, attempt }: ClientResponse, url: HttpUrl): Plan {
+  const { plan } = call;
+  let { method, fields, body } = plan;
+  if (status === 303 || (status < 303 && method === 'POST')) {
+    if (method !== 'HEAD') method = 'GET';
+    body = undefined;
+    fields = withoutFields(fields, BODY_FIELDS);
+  } else if (body?.canBeSent === false) throw bodyConsumed(`${attempt.description} cannot follow a ${status}`);
+
+  const leaves = url.origin.text !== plan.url.origin.text;
+  if (leaves) fields = withoutFields(fields, ORIGIN_FIELDS);
+  // netrc names hosts alone, so its entry must not follow a redirect into clear text.
+  const mayUseNetrc = leaves && call.options?.auth !== null && (url.origin.secure || !plan.url.origin.secure);
+  const credentials = url.credentials ?? (mayUseNetrc ? call.session.netrc?.machines.get(url.origin.host) : undefined);
+  if (credentials?.username.includes(':') === false) {
+    fields = [...withoutFields(fields, ['authorization']), 'Authorization', basicAuthorization(credentials)];
+  }
+  return {
+    method,
+    url,
+    fields,
+    body,
+    isTrusted: plan.isTrusted && !leaves,
+    isRedirectedAway: plan.isRedirectedAway || leaves,
+  };
+}

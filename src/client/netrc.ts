@@ -1,0 +1,58 @@
+import { join } from 'node:path';
+import { unquote } from '../http/grammar.ts';
+import type { Credentials } from '../http/url.ts';
+import { lazyModule } from '../runtime/lazy.ts';
+import { logs } from '../runtime/logging.ts';
+
+const fs = lazyModule<typeof import('node:fs')>('node:fs');
+const os = lazyModule<typeof import('node:os')>('node:os');
+
+export interface Netrc {
+  readonly machines: ReadonlyMap<string, Credentials>;
+  /** The `default` entry. */
+  readonly fallback: Credentials | undefined;
+}
+
+/** Reads the file that `NETRC` names, or the one in the home folder. One that cannot be read counts as empty. */
+export function readNetrc(): Netrc {
+  const named = process.env.NETRC;
+  try {
+    const path = named || join(os().homedir(), process.platform === 'win32' ? '_netrc' : '.netrc');
+    return parseNetrc(fs().readFileSync(path, 'utf8'));
+  } catch (err) {
+    if (named || (err as NodeJS.ErrnoException).code !== 'ENOENT')
+      logs.client.warn({ err }, 'The netrc file cannot be read');
+    return parseNetrc('');
+  }
+}
+
+function parseNetrc(text: string): Netrc {
+  const machines = new Map<string, Credentials>();
+  let fallback: Credentials | undefined;
+  let entry = { username: '', password: '' };
+  const token = /"(?:[^"\\]|\\.)*"|\S+/g;
+  const next = (): string | undefined => token.exec(text)?.[0];
+  const skipTo = (end: RegExp): void => {
+    end.lastIndex = token.lastIndex;
+    token.lastIndex = end.exec(text)?.index ?? text.length;
+  };
+  for (let word = next(); word !== undefined; word = next()) {
+    if (word.startsWith('#')) skipTo(/\n/g);
+    else if (word === 'macdef') skipTo(/\n\r?\n/g);
+    else if (word === 'login' || word === 'user') entry.username = unquote(next() ?? '');
+    else if (word === 'password') entry.password = unquote(next() ?? '');
+    else if (word === 'account') next();
+    else if (word === 'machine' || word === 'default') {
+      entry = { username: '', password: '' };
+      const host = word === 'machine' ? unquote(next() ?? '').toLowerCase() : undefined;
+      if (host === undefined) fallback ??= entry;
+      else if (!machines.has(host)) machines.set(host, entry);
+    }
+  }
+  for (const [host, credentials] of machines) if (isBlank(credentials)) machines.delete(host);
+  return { machines, fallback: fallback && !isBlank(fallback) ? fallback : undefined };
+}
+
+function isBlank({ username, password }: Credentials): boolean {
+  return !username && !password;
+}

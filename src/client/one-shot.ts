@@ -1,0 +1,24 @@
+import { checkOptions } from '../runtime/options.ts';
+import { TCPConnector } from './connector/tcp-connector.ts';
+import { type ClientSessionOptions, REQUEST_OPTIONS, type RequestOptions } from './options.ts';
+import type { ClientResponse } from './response.ts';
+import { ClientSession } from './session.ts';
+
+export type OneShotOptions = RequestOptions & Pick<ClientSessionOptions, 'connector' | 'trustEnv' | 'http2'>;
+
+/** One request without a session. Its connection closes when the response ends, unless a `connector` is given. */
+export async function request(
+  method: string,
+  url: string | URL,
+  options: OneShotOptions = {},
+): Promise<ClientResponse> {
+  checkOptions('request()', options, {
+    ...REQUEST_OPTIONS,
+    connector: 'object',
+    trustEnv: 'boolean',
+    http2: 'boolean',
+  });
+  const { connector = new TCPConnector({ forceClose: true }), trustEnv, http2, ...requestOptions } = options;
+  // With no idle connection to keep, the session has nothing that would need closing.
+  return new ClientSession({ connector, trustEnv, http2 }).request(method, url, requestOptions);
+}

@@ -1,0 +1,80 @@
+import { CompressingWriter, type ContentCoding, isSupported, SUPPORTED_CODINGS } from '../body/content-coding.ts';
+import { FormData, type FormInit } from '../body/form-data.ts';
+import { type BodyInit, getPayload } from '../body/get-payload.ts';
+import { JsonPayload } from '../body/memory-payloads.ts';
+import { type BodyWriter, Payload } from '../body/payload.ts';
+import { ArgumentError } from '../collections/errors.ts';
+import { MultiDictView } from '../collections/multidict-view.ts';
+import type { ClientSessionOptions, RequestData, RequestOptions } from './options.ts';
+
+/** A payload, and whether it has been drawn on. */
+export class RequestBody {
+  readonly payload: Payload;
+  wasStarted = false;
+
+  constructor(payload: Payload) {
+    this.payload = payload;
+  }
+
+  get canBeSent(): boolean {
+    return !this.wasStarted || this.payload.replayable;
+  }
+}
+
+export function payloadOf(data: RequestData): Payload {
+  return getPayload(isFormInit(data) ? new FormData(data, {}) : (data as BodyInit));
+}
+
+function isFormInit(data: RequestData): data is FormInit {
+  if (typeof data !== 'object') return false;
+  if (Array.isArray(data) || data instanceof Map || data instanceof MultiDictView) return true;
+  const prototype = Object.getPrototypeOf(data);
+  return (prototype === Object.prototype || prototype === null) && !(Symbol.asyncIterator in data);
+}
+
+/** The payload that a request's options ask for, if any. */
+export function payloadFrom(
+  options: RequestOptions,
+  serialize: ClientSessionOptions['jsonSerialize'],
+): Payload | undefined {
+  const { data, json, compress = false } = options;
+  const coding = compress === true ? 'deflate' : compress;
+  if (coding !== false && !isSupported(coding)) {
+    throw new ArgumentError(`The option compress must be true, false or one of ${SUPPORTED_CODINGS.join(', ')}`);
+  }
+  const hasData = data !== undefined && data !== null;
+  if (!hasData && json === undefined) return undefined;
+  if (hasData && json !== undefined) throw new ArgumentError('The options data and json cannot both be given');
+  const payload = hasData ? payloadOf(data) : new JsonPayload(json, serialize && { dumps: serialize });
+  return coding === false || payload.size === 0 ? payload : new CompressedPayload(payload, coding);
+}
+
+class CompressedPayload extends Payload {
+  readonly #plain: Payload;
+  readonly #coding: ContentCoding;
+
+  constructor(plain: Payload, coding: ContentCoding) {
+    super({ headers: plain.headers });
+    this.headers.add('Content-Encoding', coding).delete('Content-Length');
+    this.#plain = plain;
+    this.#coding = coding;
+  }
+
+  override get replayable(): boolean {
+    return this.#plain.replayable;
+  }
+
+  async write(writer: BodyWriter): Promise<void> {
+    const compressor = new CompressingWriter(this.#coding, writer);
+    try {
+      await this.#plain.write(compressor);
+      await compressor.end();
+    } finally {
+      compressor.destroy();
+    }
+  }
+
+  override close(): Promise<void> {
+    return this.#plain.close();
+  }
+}

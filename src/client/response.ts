@@ -1,0 +1,296 @@
+import type { Buffer } from 'node:buffer';
+import { EMPTY } from '../body/bytes.ts';
+import { canDecode, decodeContent } from '../body/content-coding.ts';
+import { shown, tooLarge } from '../body/faults.ts';
+import { parseJson, type StandardSchema, validate } from '../body/json.ts';
+import { readAll } from '../body/read-all.ts';
+import type { StreamReader } from '../body/stream-reader.ts';
+import { decodeAs, decodeText } from '../body/text.ts';
+import { ArgumentError, UsageError } from '../collections/errors.ts';
+import { type CIMultiDictProxy, MultiDict, MultiDictProxy } from '../collections/multidict.ts';
+import { type ContentDisposition, parseContentDisposition } from '../http/content-disposition.ts';
+import { HttpProcessingError } from '../http/errors.ts';
+import {
+  type FieldList,
+  findField,
+  joinFields,
+  type RawHeaders,
+  rawHeadersOf,
+  receivedHeaders,
+} from '../http/fields.ts';
+import { isJsonType, type MediaType, parseMediaType } from '../http/media-type.ts';
+import type { Cookie } from '../http/set-cookie-parser.ts';
+import { reasonPhrase } from '../http/status.ts';
+import { toWebUrl } from '../http/url.ts';
+import type { HttpVersion } from '../http/version.ts';
+import { type Abortable, abortable } from '../runtime/cancellation.ts';
+import { checkOptions } from '../runtime/options.ts';
+import type { Attempt } from './attempt.ts';
+import type { ResponseHead, UpgradedConnection } from './connector/exchange.ts';
+import { cookiesIn } from './cookies/rules.ts';
+import { ClientResponseError, ContentTypeError, type RequestInfo } from './errors.ts';
+import { type Link, linksIn } from './links.ts';
+
+export interface ResponseTextOptions extends Abortable {
+  /** In place of the response's charset. */
+  encoding?: string;
+}
+
+export interface ResponseJsonOptions extends ResponseTextOptions {
+  /** Default `JSON.parse`. */
+  loads?: (text: string) => unknown;
+  /** The media type to expect, or `null` for any. By default `application/json` or one that ends in `+json`. */
+  contentType?: string | null;
+}
+
+const TEXT_OPTIONS = { encoding: 'string', signal: 'object' } as const;
+const JSON_OPTIONS = { ...TEXT_OPTIONS, loads: 'function', contentType: 'other', schema: 'other' } as const;
+const NO_HISTORY: readonly ClientResponse[] = Object.freeze([]);
+
+/** A response whose head has arrived. Its connection is freed when the body has arrived too, or by `release()`. */
+export class ClientResponse implements Disposable, AsyncDisposable {
+  readonly status: number;
+  readonly reason: string;
+  readonly version: HttpVersion;
+  readonly #attempt: Attempt;
+  readonly #fields: FieldList;
+  #history = NO_HISTORY;
+  #url: URL | undefined;
+  #headers: CIMultiDictProxy | undefined;
+  #cookies: MultiDictProxy<Cookie> | undefined;
+  #mediaType: MediaType | undefined;
+  #content: StreamReader | undefined;
+  #bytes: Buffer | undefined;
+  #reading: Promise<Buffer> | undefined;
+
+  /** @internal */
+  constructor(attempt: Attempt, head: ResponseHead) {
+    this.status = head.status;
+    this.reason = head.reason;
+    this.version = head.version;
+    this.#attempt = attempt;
+    this.#fields = head.fields;
+  }
+
+  /** Whether the status is below 400. */
+  get ok(): boolean {
+    return this.status < 400;
+  }
+
+  get method(): string {
+    return this.#attempt.head.method;
+  }
+
+  /** Where the response came from, after any redirects. */
+  get url(): URL {
+    this.#url ??= toWebUrl(this.#attempt.url);
+    return this.#url;
+  }
+
+  /** The request as it was sent. */
+  get requestInfo(): RequestInfo {
+    return this.#attempt.requestInfo;
+  }
+
+  /** The redirects that led here, in order. */
+  get history(): readonly ClientResponse[] {
+    return this.#history;
+  }
+
+  get headers(): CIMultiDictProxy {
+    this.#headers ??= receivedHeaders(this.#fields);
+    return this.#headers;
+  }
+
+  get rawHeaders(): RawHeaders {
+    return rawHeadersOf(this.#fields);
+  }
+
+  /** The fields after the body. Empty until it has all arrived. */
+  get trailers(): CIMultiDictProxy {
+    return receivedHeaders(this.#attempt.body.trailers ?? []);
+  }
+
+  /** The cookies that this response sets, whether or not the jar took them. */
+  get cookies(): MultiDictProxy<Cookie> {
+    this.#cookies ??= new MultiDictProxy(
+      new MultiDict(cookiesIn(this.#fields).map((each) => [each.name, each] as const)),
+    );
+    return this.#cookies;
+  }
+
+  /** The Link header, by relation: `links.get('next')?.url`. */
+  get links(): MultiDictProxy<Link> {
+    return linksIn(this.#fields, this.url);
+  }
+
+  /** In lower case and without parameters; `application/octet-stream` if there is none. */
+  get contentType(): string {
+    return this.#type.essence;
+  }
+
+  get charset(): string | undefined {
+    // Some servers repeat themselves: `charset=utf-8,charset=utf-8`.
+    return this.#type.parameters.get('charset')?.split(',', 1)[0].toLowerCase() || undefined;
+  }
+
+  /** As the header has it, so before any decoding. */
+  get contentLength(): number | undefined {
+    const length = Number.parseInt(findField(this.#fields, 'content-length') ?? '', 10);
+    return length >= 0 ? length : undefined;
+  }
+
+  get contentDisposition(): ContentDisposition | undefined {
+    const header = findField(this.#fields, 'content-disposition');
+    return header === undefined ? undefined : parseContentDisposition(header);
+  }
+
+  /** The decoded body as it arrives, without a size limit. It can be read once. */
+  get content(): StreamReader {
+    if (this.#content === undefined) {
+      const { body, call } = this.#attempt;
+      const coding = this.#coding;
+      this.#content = coding ? decodeContent(body.reader, coding, call.settings.maxContentCodings) : body.reader;
+    }
+    return this.#content;
+  }
+
+  /** The whole body. It is kept, so this and `text()` and `json()` can be called again. */
+  async read(options?: Abortable): Promise<Buffer> {
+    return this.#bytesAtHand() ?? this.#gather(options?.signal);
+  }
+
+  /** Decodes by the response's charset, or else as UTF-8. Bytes that make no sense become U+FFFD. */
+  async text(options?: ResponseTextOptions): Promise<string> {
+    if (options !== undefined) checkOptions('text()', options, TEXT_OPTIONS);
+    return this.#decode(this.#bytesAtHand() ?? (await this.#gather(options?.signal)), options?.encoding);
+  }
+
+  /** With a `schema`, the value is validated and has the schema's type. An empty body is `undefined`. */
+  json<T>(options: ResponseJsonOptions & { schema: StandardSchema<T> }): Promise<T>;
+  json<T = unknown>(options?: ResponseJsonOptions): Promise<T>;
+  async json(options?: ResponseJsonOptions & { schema?: StandardSchema }): Promise<unknown> {
+    if (options !== undefined) checkOptions('json()', options, JSON_OPTIONS);
+    const text = this.#decode(this.#bytesAtHand() ?? (await this.#gather(options?.signal)), options?.encoding);
+    const isEmpty = text.trim() === '';
+    if (!isEmpty) this.#expectType(options?.contentType);
+    try {
+      const value = isEmpty ? undefined : parseJson(text, options?.loads);
+      return options?.schema === undefined ? value : await validate(options.schema, value);
+    } catch (error) {
+      throw error instanceof HttpProcessingError ? this.#attempt.call.settings.bodyPolicy.refuse(error) : error;
+    }
+  }
+
+  /** Throws `ClientResponseError` for a status of 400 or more, after releasing the response. */
+  raiseForStatus(): void {
+    if (this.ok) return;
+    this.release();
+    const answer = `${this.status} ${reasonPhrase(this.status)}`.trimEnd();
+    throw new ClientResponseError(
+      'ERR_RESPONSE_STATUS',
+      `${this.#attempt.description} was answered with ${answer}`,
+      this,
+    );
+  }
+
+  /** Gives up what has not been read. If the body is still arriving, that closes its connection or HTTP/2 stream. */
+  release(): void {
+    if (this.#bytes !== undefined) return;
+    const reason = new UsageError('The response was released before its body was read', 'ERR_RESPONSE_RELEASED');
+    this.#content?.cancel(reason);
+    this.#attempt.body.reader.cancel(reason);
+  }
+
+  [Symbol.dispose](): void {
+    this.release();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.release();
+  }
+
+  /** After a 101. Ends the total timeout and frees the pool's slot; closing the session still closes the socket. @internal */
+  takeConnection(): UpgradedConnection {
+    return this.#attempt.takeConnection();
+  }
+
+  /** For a body that is meant to go on for ever. @internal */
+  endTotalTimeout(): void {
+    this.#attempt.call.endTotalTimeout();
+  }
+
+  /** @internal */
+  get attempt(): Attempt {
+    return this.#attempt;
+  }
+
+  /** @internal */
+  get fields(): FieldList {
+    return this.#fields;
+  }
+
+  /** @internal */
+  setHistory(history: readonly ClientResponse[]): void {
+    this.#history = history;
+  }
+
+  /** @internal */
+  [Symbol.for('nodejs.util.inspect.custom')](): string {
+    return `ClientResponse { ${this.#attempt.description}: ${this.status} ${reasonPhrase(this.status)} }`;
+  }
+
+  get #type(): MediaType {
+    this.#mediaType ??= parseMediaType(findField(this.#fields, 'content-type'));
+    return this.#mediaType;
+  }
+
+  /** The codings to undo. A name that is no coding, such as a misplaced charset, leaves the body as it came. */
+  get #coding(): string | undefined {
+    const coding = this.#attempt.call.settings.autoDecompress
+      ? joinFields(this.#fields, 'content-encoding')
+      : undefined;
+    return coding !== undefined && canDecode(coding) ? coding : undefined;
+  }
+
+  #bytesAtHand(): Buffer | undefined {
+    const { body, call } = this.#attempt;
+    if (this.#bytes === undefined && call.tracer === undefined && !this.#coding) this.#bytes = body.takeWhole();
+    return this.#bytes;
+  }
+
+  #gather(signal: AbortSignal | undefined): Promise<Buffer> {
+    this.#reading ??= this.#readContent();
+    return abortable(this.#reading, signal);
+  }
+
+  async #readContent(): Promise<Buffer> {
+    const { content } = this;
+    const { maxSize, maxSizeOption } = content.policy;
+    if (content.disturbed) throw new UsageError('The body has already been read from content', 'ERR_BODY_CONSUMED');
+    if (!content.isEof() && !this.#coding && (this.contentLength ?? 0) > maxSize) {
+      content.cancel(tooLarge('The body', maxSize, maxSizeOption));
+    }
+    const chunk = await readAll(content);
+    this.#bytes = chunk;
+    await this.#attempt.call.tracer?.emitNow('onResponseChunkReceived', { method: this.method, url: this.url, chunk });
+    return chunk;
+  }
+
+  #decode(bytes: Buffer, encoding: string | undefined): string {
+    try {
+      if (encoding !== undefined) decodeAs(EMPTY, encoding, 'strict');
+    } catch {
+      throw new ArgumentError(`The option encoding names no known charset: ${shown(encoding as string)}`);
+    }
+    return decodeText(bytes, encoding ?? this.charset, 'lenient');
+  }
+
+  #expectType(wanted: string | null | undefined): void {
+    const actual = this.contentType;
+    const wantsJson = wanted === undefined || wanted === 'application/json';
+    if (wanted === null || (wantsJson ? isJsonType(actual) : actual === wanted.toLowerCase())) return;
+    const answer = `${this.#attempt.description} was answered with ${this.status} and ${shown(actual)}`;
+    throw new ContentTypeError(`${answer}, not ${wanted ?? 'JSON'}; contentType: null skips this check`, this);
+  }
+}
