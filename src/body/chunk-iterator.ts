@@ -1,5 +1,4 @@
 import type { Readable } from 'node:stream';
-import type { ReadableStream } from 'node:stream/web';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
 
 /** Chunks of a body: an async generator, a Node or web stream, a `StreamReader`. Strings are UTF-8. */
@@ -15,6 +14,11 @@ export function isNodeStream(source: object): source is Readable & { path?: unkn
 
 function isWebStream(source: object): source is ReadableStream<Uint8Array | string> {
   return 'getReader' in source;
+}
+
+/** Told by its shape, since that class is built on this one. */
+function isStreamReader(source: object): source is { cancel(): void } {
+  return 'feedEof' in source && 'cancel' in source;
 }
 
 function ignore(): void {}
@@ -51,10 +55,7 @@ export class ChunkIterator {
       return;
     }
     // Not awaited: a generator that is waiting for its next chunk returns only after that.
-    const finish = async (): Promise<unknown> =>
-      'cancel' in source && typeof source.cancel === 'function' && !isWebStream(source)
-        ? source.cancel()
-        : this.#open().return?.();
+    const finish = async (): Promise<unknown> => (isStreamReader(source) ? source.cancel() : this.#open().return?.());
     finish().catch(ignore);
   }
 

@@ -4,6 +4,7 @@ import { HttpProcessingError } from '../http/errors.ts';
 import { tokenList } from '../http/grammar.ts';
 import { limitOf } from '../runtime/options.ts';
 import { type ContentCoding, compressAtOnce, SUPPORTED_CODINGS } from './codecs.ts';
+import { DecodingBudget } from './decoding-budget.ts';
 import { Decompressor } from './decompressor.ts';
 import { shown } from './faults.ts';
 import { StreamReader } from './stream-reader.ts';
@@ -37,6 +38,7 @@ export function decodeContent(
   reader: StreamReader,
   contentEncoding: string,
   maxCodings = MAX_CONTENT_CODINGS,
+  budget = new DecodingBudget(),
 ): StreamReader {
   const codings = codingsOf(contentEncoding);
   const unknown = codings.find((name) => !isSupported(name));
@@ -46,7 +48,9 @@ export function decodeContent(
   if (codings.length > limitOf(maxCodings)) {
     return refused(reader, `The body has more than ${maxCodings} content codings (maxContentCodings)`);
   }
-  return codings.filter(isSupported).reduceRight((input, coding) => new Decompressor(coding, input).output, reader);
+  return codings
+    .filter(isSupported)
+    .reduceRight((input, coding, index) => new Decompressor(coding, input, budget, index === 0).output, reader);
 }
 
 /** A stream that fails with 415, unless `input` proves empty: there is no coding to undo on no bytes. */

@@ -5,18 +5,26 @@ import { toError } from '../collections/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { EMPTY } from './bytes.ts';
 import { type ContentCoding, createDecompressor, type ZlibStream } from './codecs.ts';
+import type { DecodingBudget } from './decoding-budget.ts';
 import { StreamReader, type StreamSource } from './stream-reader.ts';
 import { ZstdFrames } from './zstd-frames.ts';
+
+/** Setting up zlib for one more member is charged like this many bytes of input. */
+const MEMBER_COST = 1024;
 
 export class Decompressor implements StreamSource {
   readonly output: StreamReader = new StreamReader({ source: this });
   readonly #coding: ContentCoding;
   readonly #input: StreamReader;
+  readonly #budget: DecodingBudget;
+  readonly #isLast: boolean;
   #stream: ZlibStream | undefined;
   #started = false;
   #paused = false;
 
-  constructor(coding: ContentCoding, input: StreamReader) {
+  constructor(coding: ContentCoding, input: StreamReader, budget: DecodingBudget, isLast: boolean) {
+    this.#budget = budget;
+    this.#isLast = isLast;
     this.#coding = coding;
     this.#input = input;
     this.output.policy = input.policy;
@@ -54,6 +62,7 @@ export class Decompressor implements StreamSource {
     while (chunk.length > 0) {
       if (chunk.length === 1 && this.#coding === 'deflate') chunk = Buffer.concat([chunk, await this.#input.readAny()]);
       chunk = await this.#skipPadding(await this.#decodeMember(chunk));
+      if (chunk.length > 0) this.#budget.spend(MEMBER_COST);
     }
   }
 
@@ -61,7 +70,10 @@ export class Decompressor implements StreamSource {
   async #decodeMember(first: Buffer): Promise<Buffer> {
     const stream = createDecompressor(this.#coding, first);
     this.#stream = stream;
-    stream.on('data', (data: Buffer) => this.output.feedData(data));
+    stream.on('data', (data: Buffer) => {
+      if (this.#isLast) this.#budget.earn(data.length);
+      this.output.feedData(data);
+    });
     if (this.#paused) stream.pause();
     // A stream that fails or is destroyed never calls back, so closing wakes whichever step is waiting.
     let wake = (): void => {};
@@ -88,6 +100,7 @@ export class Decompressor implements StreamSource {
       offered += chunk.length;
       await step((done) => stream.write(chunk, done));
       const used = chunk.length - (offered - stream.bytesWritten);
+      this.#budget.spend(used);
       frames?.follow(chunk.subarray(0, used));
       left = chunk.subarray(used);
       if (left.length > 0) break;
@@ -101,6 +114,7 @@ export class Decompressor implements StreamSource {
   async #skipPadding(left: Buffer): Promise<Buffer> {
     for (let chunk = left; chunk.length > 0; chunk = await this.#input.readAny()) {
       const start = chunk.findIndex((byte) => byte !== 0);
+      this.#budget.spend(start < 0 ? chunk.length : start);
       if (start >= 0) return chunk.subarray(start);
     }
     return EMPTY;

@@ -1,4 +1,3 @@
-import type { Blob } from 'node:buffer';
 import type { FileHandle } from 'node:fs/promises';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
 import { type ChunkIterable, isAsyncIterable } from './chunk-iterator.ts';

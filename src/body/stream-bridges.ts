@@ -1,10 +1,8 @@
 import type { Readable } from 'node:stream';
-import type { ReadableStream } from 'node:stream/web';
 import { lazyModule } from '../runtime/lazy.ts';
 import { type ChunkSource, readSome } from './read-all.ts';
 
 const nodeStreams = lazyModule<typeof import('node:stream')>('node:stream');
-const webStreams = lazyModule<typeof import('node:stream/web')>('node:stream/web');
 
 export function toReadable(source: ChunkSource): Readable {
   return new (nodeStreams().Readable)({
@@ -22,7 +20,7 @@ export function toReadable(source: ChunkSource): Readable {
 }
 
 export function toWeb(source: ChunkSource): ReadableStream<Uint8Array> {
-  return new (webStreams().ReadableStream)<Uint8Array>(
+  return new ReadableStream<Uint8Array>(
     {
       async pull(controller): Promise<void> {
         const chunk = await readSome(source, Number.POSITIVE_INFINITY);

@@ -1,4 +1,3 @@
-import type { Blob } from 'node:buffer';
 import { basename } from 'node:path';
 import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
 import { CIMultiDict } from '../collections/multidict.ts';

@@ -1,8 +1,7 @@
 // The core is synchronous: `takeChunk` gives what is there and `wait` says when to ask again. Every read is a loop
 // over those two, so bytes that have already arrived cost no extra promise.
-import type { Buffer } from 'node:buffer';
+import { Buffer } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import type { ReadableStream } from 'node:stream/web';
 import { ArgumentError, kindOf, toError, UsageError } from '../collections/errors.ts';
 import { Fifo } from '../collections/fifo.ts';
 import { HttpProcessingError } from '../http/errors.ts';
@@ -105,7 +104,8 @@ export class StreamReader implements AsyncIterable<Buffer> {
     if (this.#first === undefined) this.#first = toBuffer(data);
     else {
       this.#later ??= new Fifo();
-      this.#later.push(toBuffer(data));
+      // A view keeps alive all that it was cut from, which the high-water mark does not count.
+      this.#later.push(this.#later.length >= 16 && data.length < 1024 ? Buffer.from(data) : toBuffer(data));
     }
     this.#size += data.length;
     this.#notify();
@@ -116,7 +116,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
   }
 
   feedEof(): void {
-    if (this.#failure === undefined) this.#ended = true;
+    this.#ended = true;
     this.#notify();
   }
 

@@ -56,16 +56,16 @@ function decodeUtf8(bytes: Buffer, strict: boolean): string | undefined {
 }
 
 // Peers choose the labels, so the cache is bounded.
-const decoders = new Map<string, Decoder>();
+const decoders = new Map<string, Decoder | undefined>();
 const MAX_CACHED_DECODERS = 64;
 
 function decoderFor(charset: string): Decoder | undefined {
   const label = charset.trim().toLowerCase();
-  let decoder = decoders.get(label);
-  if (decoder !== undefined || !/^[\w.:-]{1,40}$/.test(label)) return decoder;
-  decoder = standardDecoder(label) ?? iconvDecoder(label);
-  if (decoder !== undefined && decoders.size < MAX_CACHED_DECODERS) decoders.set(label, decoder);
-  return decoder;
+  if (!decoders.has(label) && /^[\w.:-]{1,40}$/.test(label)) {
+    if (decoders.size >= MAX_CACHED_DECODERS) decoders.clear();
+    decoders.set(label, standardDecoder(label) ?? iconvDecoder(label));
+  }
+  return decoders.get(label);
 }
 
 function standardDecoder(label: string): Decoder | undefined {

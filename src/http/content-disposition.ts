@@ -28,6 +28,9 @@ export class BadContentDispositionParam extends HttpProcessingError {
   }
 }
 
+/** Each encoded parameter costs a decoder. A long name in pieces needs a few dozen. */
+const MAX_PARAMETERS = 64;
+
 /** Reads as much as makes sense and skips the rest. With `strict`, throws for what it would have skipped. */
 export function parseContentDisposition(
   header: string | undefined,
@@ -45,7 +48,9 @@ export function parseContentDisposition(
   const start = type === undefined ? 0 : typeEnd + 1;
   const pairs = splitParameters(header, start, true) ?? splitParameters(header, start, false);
   if (pairs === undefined && strict) throw new BadContentDispositionHeader('has a badly quoted value');
-  for (const [name, value] of pairs ?? []) {
+  if (strict && pairs && pairs.length > MAX_PARAMETERS)
+    throw new BadContentDispositionHeader('has too many parameters');
+  for (const [name, value] of pairs?.slice(0, MAX_PARAMETERS) ?? []) {
     const problem = addParameter(parameters, name.toLowerCase(), value);
     if (problem !== undefined && strict) throw new BadContentDispositionParam(name, problem);
   }

@@ -125,6 +125,21 @@ test('takes bare deflate, aliases and stacked codings', async () => {
   assert.deepEqual(['gzip, br', 'identity', 'gzip, compress'].map(canDecode), [true, true, false]);
 });
 
+test('refuses content that takes much work and gives nothing', async () => {
+  const megabytes = 4 * 2 ** 20;
+  const emptyBlocks = Buffer.alloc(megabytes, Buffer.from('000000ffff', 'hex'));
+  const idle = [
+    ['gzip', Buffer.concat([PACK.gzip('a'), Buffer.alloc(megabytes)])],
+    ['deflate', emptyBlocks],
+    ['deflate', Buffer.alloc(megabytes, zlib.deflateRawSync(''))],
+  ];
+  for (const [coding, bytes] of idle)
+    await assert.rejects(decoded(PACK.gzip(bytes), `${coding}, gzip`), /nearly all padding/);
+  const incompressible = noise(megabytes);
+  const stacked = [1, 2, 3, 4].reduce((bytes) => PACK.gzip(bytes, { level: 0 }), incompressible);
+  assert.ok((await decoded(stacked, 'gzip,'.repeat(4), 2 * megabytes)).equals(incompressible));
+});
+
 test('refuses unknown codings and too many, unless the body is empty', async () => {
   await assert.rejects(decoded(TEXT, 'compress'), { status: 415, message: /"compress"/ });
   await assert.rejects(decoded(TEXT, 'gzip,'.repeat(5)), { status: 415, message: /maxContentCodings/ });

@@ -376,6 +376,7 @@ describe('writing', () => {
     stream.feedEof();
     assert.equal(await reader.next(), undefined);
     const frames = (body) => contents(readerOf(body, 1, typed('x-mixed-replace')));
+    await assert.rejects(frames('--B\r\nContent-Length: 1\r\n\r\nabc\r\n--B--'), /longer than its Content-Length/);
     assert.deepEqual(await frames('--B\r\n\r\na\r\n--B\r\n'), ['a']);
     await assert.rejects(frames('--B\r\nContent-Length: 5\r\n\r\nabc'), { code: 'ERR_TRUNCATED_MULTIPART' });
   });

@@ -188,6 +188,20 @@ describe('post()', () => {
     }
   });
 
+  test('content that decodes to nothing is bounded too', async (t) => {
+    const post = await poster(t, describeForm, {
+      clientMaxSize: 100,
+      maxUploadSize: 100,
+      maxFormFields: 9,
+      maxFormFiles: 9,
+    });
+    const blank = file(' '.repeat(2 ** 21), 'Content-Transfer-Encoding: base64\r\n');
+    assert.match(await post(MULTIPART, gzip(form(blank)), { 'Content-Encoding': 'gzip' }), /^413 .*as it was sent/);
+    const padded = file(gzip(gzip(`${gzip('a')}${'\0'.repeat(600_000)}`)), 'Content-Encoding: gzip, gzip, gzip\r\n');
+    assert.deepEqual(await post(MULTIPART, form(padded)), [['f', 'a.bin', 'a']]);
+    assert.match(await post(MULTIPART, form(padded, padded)), /^400 .*padding/);
+  });
+
   test('0 turns the limits off', async (t) => {
     const count = async (request) => (await request.post()).size;
     const post = await poster(t, count, { clientMaxSize: 0, maxFormFields: 0, maxFormFiles: 0, maxUploadSize: 0 });

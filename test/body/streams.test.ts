@@ -92,6 +92,8 @@ describe('StreamReader', () => {
     await assert.rejects(waiting, { code: 'ERR_STREAM_CANCELLED' });
     await assert.rejects(reader.read(), { code: 'ERR_STREAM_CANCELLED' });
     assert.deepEqual(source.calls, ['cancel']);
+    reader.feedEof();
+    assert.deepEqual([reader.isEof(), reader.atEof()], [true, false]);
     EMPTY_PAYLOAD.cancel();
     assert.equal((await EMPTY_PAYLOAD.read()).length, 0);
   });

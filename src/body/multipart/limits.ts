@@ -1,5 +1,6 @@
 import type { OptionKinds } from '../../runtime/options.ts';
 import { MAX_CONTENT_CODINGS } from '../content-coding.ts';
+import type { DecodingBudget } from '../decoding-budget.ts';
 import type { TextMode } from '../text.ts';
 
 /** `0` turns a limit off. */
@@ -31,6 +32,10 @@ export const MULTIPART_OPTIONS: OptionKinds<MultipartLimits> = {
 /** What a reader shares with its parts and its nested readers. */
 export interface MultipartContext {
   readonly limits: Required<MultipartLimits>;
+  /** One for all the parts, or each would bring a fresh allowance. */
+  readonly budget: DecodingBudget;
+  /** Told of all the bytes that are scanned, at any depth. It may throw. */
+  onScan: ((size: number) => void) | undefined;
   textMode: TextMode;
   /** For parts that name none: from the body's Content-Type, or from a form's `_charset_` field. */
   charset: string | undefined;

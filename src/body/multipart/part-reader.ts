@@ -1,6 +1,5 @@
 import type { Buffer } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import type { ReadableStream } from 'node:stream/web';
 import { type CIMultiDictProxy, MultiDictProxy } from '../../collections/multidict.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
 import { limitOf } from '../../runtime/options.ts';
@@ -217,6 +216,7 @@ export class BodyPartReader implements AsyncIterable<Buffer> {
       decodeTransfer(source, transferEncoding),
       contentEncoding,
       this.#context.limits.maxContentCodings,
+      this.#context.budget,
     );
   }
 }

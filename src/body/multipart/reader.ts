@@ -5,6 +5,7 @@ import type { HeadersInit } from '../../http/fields.ts';
 import { parseMediaType } from '../../http/media-type.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
 import { checkOptions, limitOf, withDefaults } from '../../runtime/options.ts';
+import { DecodingBudget } from '../decoding-budget.ts';
 import { malformedMultipart, shown } from '../faults.ts';
 import { type ChunkSource, peek } from '../read-all.ts';
 import { StreamReader } from '../stream-reader.ts';
@@ -75,10 +76,12 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
     this.#depth = nesting?.depth ?? 1;
     this.context = nesting?.context ?? {
       limits: withDefaults(MULTIPART_DEFAULTS, limits),
+      budget: new DecodingBudget(),
+      onScan: undefined,
       textMode: 'strict',
       charset: parameters.get('charset'),
     };
-    this.#scanner = new MultipartScanner(source, boundary, this.context.limits.maxPartHeadSize, this.#isOpenEnded());
+    this.#scanner = new MultipartScanner(source, boundary, this.context, this.#isOpenEnded());
   }
 
   /** Reads a client response, and releases it at the end, on a failure, and when a loop over it is left. */

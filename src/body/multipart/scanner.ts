@@ -8,6 +8,7 @@ import { EMPTY } from '../bytes.ts';
 import { malformedMultipart, tooLarge } from '../faults.ts';
 import type { ChunkSource } from '../read-all.ts';
 import { DelimiterSearch } from './delimiter-search.ts';
+import type { MultipartContext } from './limits.ts';
 
 const CR = 0x0d;
 const LF = 0x0a;
@@ -27,7 +28,7 @@ type State = 'filler' | 'head' | 'content' | 'sized' | 'epilogue' | 'done';
 export class MultipartScanner {
   readonly source: ChunkSource;
   readonly #boundary: string;
-  readonly #maxHeadSize: number;
+  readonly #context: MultipartContext;
   readonly #isOpenEnded: boolean;
   readonly #headReader: HeadReader;
   #search: DelimiterSearch;
@@ -43,12 +44,12 @@ export class MultipartScanner {
   #fault: HttpProcessingError | undefined;
 
   /** An open-ended body may stop between parts without a closing boundary. */
-  constructor(source: ChunkSource, boundary: string, maxHeadSize: number, isOpenEnded: boolean) {
+  constructor(source: ChunkSource, boundary: string, context: MultipartContext, isOpenEnded: boolean) {
     this.source = source;
     this.#boundary = boundary;
-    this.#maxHeadSize = maxHeadSize;
+    this.#context = context;
     this.#isOpenEnded = isOpenEnded;
-    this.#headReader = new HeadReader(limitOf(maxHeadSize));
+    this.#headReader = new HeadReader(limitOf(context.limits.maxPartHeadSize));
     this.#search = new DelimiterSearch(Buffer.from(`\n--${boundary}`));
   }
 
@@ -108,7 +109,8 @@ export class MultipartScanner {
       if (this.#position < this.#buffer.length) {
         this.#position = reader.read(this.#buffer, this.#position);
         if (reader.overflowed) {
-          this.fail(malformedMultipart(`A part's head is larger than ${this.#maxHeadSize} bytes (maxPartHeadSize)`));
+          const { maxPartHeadSize } = this.#context.limits;
+          this.fail(malformedMultipart(`A part's head is larger than ${maxPartHeadSize} bytes (maxPartHeadSize)`));
         }
         if (reader.text !== undefined) {
           this.#state = 'content';
@@ -128,8 +130,14 @@ export class MultipartScanner {
   /** The epilogue is read too, since a failure at the very end, such as a wrong checksum, condemns the parts. */
   #skipFiller(): boolean {
     const state = this.#state;
-    if (state === 'filler') this.#skipped += this.#scanToBoundary().length;
-    else {
+    if (state === 'filler') {
+      const followsSizedPart = this.#sawBoundary;
+      const filler = this.#scanToBoundary();
+      if (followsSizedPart && filler.some((byte) => byte > 0x20)) {
+        this.fail(malformedMultipart('A part is longer than its Content-Length'));
+      }
+      this.#skipped += filler.length;
+    } else {
       this.#skipped += this.#buffer.length - this.#position;
       this.#position = this.#buffer.length;
     }
@@ -224,12 +232,14 @@ export class MultipartScanner {
     const chunk = this.source.takeChunk();
     if (chunk === undefined) return undefined;
     if (chunk.length === 0) return false;
-    if (this.#position === this.#buffer.length) this.#buffer = chunk;
+    const undecided = this.#buffer.length - this.#position;
+    if (undecided === 0) this.#buffer = chunk;
     else {
       this.#buffer = Buffer.concat([this.#buffer.subarray(this.#position), chunk.subarray(0, BRIDGE_SIZE)]);
       this.source.unread(chunk.subarray(BRIDGE_SIZE));
     }
     this.#position = 0;
+    this.#context.onScan?.(this.#buffer.length - undecided);
     return true;
   }
 

@@ -17,6 +17,8 @@ import type { Spool } from './spool.ts';
 
 /** Heads stay in memory too. What one has beyond this size counts against `clientMaxSize`. */
 const FREE_HEAD_SIZE = 512;
+/** Whole chunks are counted, and a more telling limit should be met first. */
+const SCAN_AHEAD = 1024 * 1024;
 
 /** A text field waits as bytes, since the `_charset_` field may come after it. */
 interface TextField {
@@ -39,12 +41,29 @@ export class MultipartForm {
   }
 
   async read(reader: MultipartReader): Promise<MultiDict<string | FileField>> {
+    reader.context.onScan = this.#boundOnScanning();
     await this.#readParts(reader, undefined);
     const form = new MultiDict<string | FileField>();
     for (const [name, value] of this.#entries) {
       form.add(name, value instanceof FileField ? value : textOf(name, value, reader.context.charset));
     }
     return form;
+  }
+
+  /**
+   * White space in base64 and the preambles of nested parts decode to nothing, so they meet no other limit. No honest
+   * form is larger than this, even in quoted-printable.
+   */
+  #boundOnScanning(): (size: number) => void {
+    const { clientMaxSize, maxUploadSize, maxFormFields, maxFormFiles } = this.#limits;
+    const content = limitOf(clientMaxSize) + limitOf(maxUploadSize);
+    const heads = (limitOf(maxFormFields) + limitOf(maxFormFiles)) * FREE_HEAD_SIZE;
+    const limit = 4 * (content + heads) + SCAN_AHEAD;
+    let scanned = 0;
+    return (size) => {
+      scanned += size;
+      if (scanned > limit) throw tooLarge('The form as it was sent', limit, 'maxUploadSize');
+    };
   }
 
   /** Older senders put several files of one field in a nested multipart (RFC 7578 section 4.3). */
