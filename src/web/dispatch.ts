@@ -64,16 +64,18 @@ async function recover(request: Request, error: unknown): Promise<void> {
 }
 
 async function answerError(request: Request, error: unknown): Promise<void> {
-  const { exchange, server, route } = request.context;
+  const { exchange, server, route, response } = request.context;
   const canAnswer = exchange.phase === 'unanswered' && exchange.failure === undefined;
   const subject = `${request.method} ${request.encodedPath}${route?.resource ? ` (route ${route})` : ''}`;
   if (exchange.failure !== undefined && (error instanceof HTTPException || isCausedBy(error, exchange.failure))) {
     server.log.debug({}, `${subject} was aborted: ${exchange.failure.message}`);
-  } else if (!(canAnswer && error instanceof HTTPException)) {
+  } else if (response?.isDeparture(error)) server.log.debug({}, `${subject} ended: ${(error as Error).message}`);
+  else if (!(canAnswer && error instanceof HTTPException)) {
     const cause = error instanceof AiowireError ? `: ${error.message}` : '';
     server.log.error({ err: error }, `Error handling ${subject}${cause}`);
   }
-  if (!canAnswer) exchange.drop(error);
+  if (!canAnswer && response !== undefined) response.breakOff(error);
+  else if (!canAnswer) exchange.drop(error);
   // A copy, because an exception may be a constant that is thrown again, and a response serves one request.
   else if (error instanceof HTTPException) await error.response.copy().deliver(request);
   else await internalError(request, error).deliver(request);

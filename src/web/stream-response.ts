@@ -108,6 +108,16 @@ export class StreamResponse extends ResponseHeadBuilder {
   /** For subclasses: writes a body that is not in memory. @internal */
   async writeBody(_writer: BodyWriter): Promise<void> {}
 
+  /** For subclasses: whether a handler's `error` says only that the conversation is over. @internal */
+  isDeparture(_error: unknown): boolean {
+    return false;
+  }
+
+  /** Shows the peer that the handler failed after this response had begun. @internal */
+  breakOff(error: unknown): void {
+    this.#exchange?.drop(error);
+  }
+
   /** Ties the response to its one request. @internal */
   bind(request: Request): Exchange {
     const { exchange } = request.context;
