@@ -381,6 +381,13 @@ describe('writing', () => {
     await assert.rejects(frames('--B\r\nContent-Length: 5\r\n\r\nabc'), { code: 'ERR_TRUNCATED_MULTIPART' });
   });
 
+  test("a camera's boundary may or may not include its dashes", async () => {
+    for (const line of ['--cam', '\r\n--cam', '----cam']) {
+      const body = `${line}\r\n\r\na\r\n${line.trim()}\r\nContent-Length: 1\r\n\r\nb\r\n\r\n`;
+      assert.deepEqual(await contents(readerOf(body, 1, typed('x-mixed-replace', '--cam'))), ['a', 'b']);
+    }
+  });
+
   test('a part that is not the size it announced fails the write', async () => {
     for (const size of [2, 4]) {
       const writer = new MultipartWriter();

@@ -46,7 +46,9 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
   readonly context: MultipartContext;
   /** The part that this reader stands for, if it is nested. @internal */
   readonly outer: BodyPartReader | undefined;
-  readonly #scanner: MultipartScanner;
+  #scanner: MultipartScanner;
+  /** A boundary that may already include the two dashes which should be added to it. */
+  #doubtfulBoundary: string | undefined;
   readonly #depth: number;
   #part: BodyPartReader | undefined;
   #nested: MultipartReader | undefined;
@@ -82,6 +84,7 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
       charset: parameters.get('charset'),
     };
     this.#scanner = new MultipartScanner(source, boundary, this.context, this.#isOpenEnded());
+    if (this.#isOpenEnded() && /^--./.test(boundary)) this.#doubtfulBoundary = boundary;
   }
 
   /** Reads a client response, and releases it at the end, on a failure, and when a loop over it is left. */
@@ -143,6 +146,7 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
       if (this.atEof()) return null;
       throw skippedPart();
     }
+    if (this.#doubtfulBoundary !== undefined && !this.#settleBoundary(this.#doubtfulBoundary)) return undefined;
     if (this.#charsetField === undefined) {
       this.#passPart();
       const text = this.#scanner.nextHead();
@@ -168,6 +172,20 @@ export class MultipartReader implements AsyncIterable<MultipartPart> {
 
   #isOpenEnded(): boolean {
     return this.contentType === 'multipart/x-mixed-replace';
+  }
+
+  /** Many cameras announce `boundary=--frame` and then send `--frame`. `false` if it is time to wait. */
+  #settleBoundary(boundary: string): boolean {
+    const { source } = this.#scanner;
+    const start = peek(source, '\r\n--'.length + boundary.length)
+      ?.toString('latin1')
+      .trimStart();
+    if (start === undefined) return false;
+    if (start.startsWith(boundary) && !start.startsWith(`--${boundary}`)) {
+      this.#scanner = new MultipartScanner(source, boundary.slice(2), this.context, true);
+    }
+    this.#doubtfulBoundary = undefined;
+    return true;
   }
 
   #passPart(): void {

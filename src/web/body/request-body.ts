@@ -33,6 +33,7 @@ export type PostedForm = MultiDictProxy<string | FileField>;
 /**
  * The ways to read one request's body. A request and its clones share one. A caller's signal ends only that caller's
  * wait: the read goes on, for whoever asks next.
+ * @internal
  */
 export class RequestBody {
   readonly #context: RequestContext;
