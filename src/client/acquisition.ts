@@ -7,6 +7,7 @@ import type { Connection } from './connector/exchange.ts';
 import type { Claimant, Slot, Ticket } from './connector/pool.ts';
 import type { Route } from './connector/route.ts';
 import { ConnectionTimeoutError, closedError, SocketConnectTimeoutError } from './errors.ts';
+import { beginWait, endWait } from './keep-running.ts';
 
 export interface ConnectionUser {
   /** Must start an exchange before it returns. */
@@ -94,6 +95,7 @@ export class Acquisition implements Claimant {
     const onDialing = (): void => deadline.start(signal.aborted ? 0 : sockConnectMs, ceilThresholdMs);
     this.#opening = { slot, controller, deadline };
     tracer?.notify('onConnectionCreateStart', {});
+beginWait();
     try {
       const attach = await session.connector.connect({ origin, route, signal, tracer, sockConnectMs, onDialing }, slot);
       if (signal.aborted) return;
@@ -106,7 +108,9 @@ export class Acquisition implements Claimant {
       slot.opened(connection);
     } catch (error) {
       fail(error);
-    }
+} finally {
+endWait();
+}
   }
 
   get #peer(): string {
@@ -125,7 +129,7 @@ export class Acquisition implements Claimant {
       const hint = this.#ticket === undefined ? '' : "; the connector's limit or limitPerHost kept it waiting";
       const message = `There was no connection to ${this.#peer} within ${connectMs} ms (timeout.connectMs)${hint}`;
       this.#user.cancel(new ConnectionTimeoutError(message));
-    }, true);
+    });
     this.#deadline.start(connectMs, ceilThresholdMs);
   }
 }

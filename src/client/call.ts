@@ -6,6 +6,7 @@ import { abortable, currentSignal, onAbort } from '../runtime/cancellation.ts';
 import { Deadline } from '../runtime/deadline.ts';
 import { logs } from '../runtime/logging.ts';
 import { TotalTimeoutError } from './errors.ts';
+import { beginWait, endWait } from './keep-running.ts';
 import type { RequestOptions } from './options.ts';
 import type { Plan } from './planner.ts';
 import type { RouteChooser } from './route-chooser.ts';
@@ -74,12 +75,11 @@ export class Call {
 
   /** Waits for the user's code, but no longer than the call lasts. */
   async within<T>(work: T | Promise<T>): Promise<T> {
-    // Whatever the work waits on need not keep the process running, and then the timeout would never be seen.
-    const keepRunning = setInterval(() => {}, 2 ** 30);
+    beginWait();
     try {
       return await abortable(Promise.resolve(work), this.signal);
     } finally {
-      clearInterval(keepRunning);
+      endWait();
     }
   }
 

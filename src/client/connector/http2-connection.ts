@@ -2,6 +2,7 @@
 import type { ClientHttp2Session } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
+import { Deadline } from '../../runtime/deadline.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { ServerDisconnectedError } from '../errors.ts';
 import {
@@ -21,6 +22,7 @@ const http2 = lazyModule<typeof import('node:http2')>('node:http2');
 const STREAM_WINDOW = 1024 * 1024;
 const CONNECTION_WINDOW = 16 * 1024 * 1024;
 const MAX_STREAMS = 256;
+const PING_WAIT_MS = 2000;
 
 /** Starts HTTP/2 on `socket`. It is ready on `remoteSettings`: until then the server's stream limit is unknown. */
 export function startHttp2(socket: Duplex, origin: string, limits: HeadLimits): ClientHttp2Session {
@@ -46,7 +48,9 @@ export class Http2Connection implements Connection, StreamOwner {
   readonly #socket: Duplex;
   readonly #owner: ConnectionOwner;
   readonly #exchanges = new Set<Http2Exchange>();
-  #pausedExchanges = 0;
+  readonly #pingWait = new Deadline(() => this.drain());
+#isPinging = false;
+#pausedExchanges = 0;
   #wasUsed = false;
   #isDraining = false;
   #isClosed = false;
@@ -90,19 +94,29 @@ export class Http2Connection implements Connection, StreamOwner {
   onExchangeOver(exchange: Http2Exchange): void {
     this.#exchanges.delete(exchange);
     this.#wasUsed = true;
-    this.#updateHold();
+this.#updateHold();
+if (this.#isDraining && this.#exchanges.size === 0) this.close();
   }
 
   onStreamClosed(): void {
     if (!this.#isClosed) this.#owner.release();
   }
 
-  /** Takes no more requests; the pool closes the connection when the last one is over. */
-  drain(): void {
-    this.#isDraining = true;
-    this.capacity = 0;
-    if (!this.#isClosed) this.#owner.capacityChanged();
-  }
+  /** Takes no more requests, and closes when the last one is over. */
+  drain(): void { this.#isDraining = true; this.capacity = 0;
+  if (this.#exchanges.size === 0) this.close();
+  else if (!this.#isClosed) this.#owner.capacityChanged(); }
+
+/** Giving up a request closes an HTTP/1.1 connection. This one stays, so a dead one would take every later request. */
+checkLife(): void {
+if (this.#isPinging || this.#isDraining || this.#session.destroyed) return;
+this.#isPinging = true;
+this.#pingWait.start(PING_WAIT_MS);
+this.#session.ping(() => {
+this.#isPinging = false;
+this.#pingWait.cancel();
+});
+}
 
   #updateHold(): void {
     if (!this.#isClosed) holdProcess(this.#socket, this.#exchanges.size > this.#pausedExchanges);
@@ -133,7 +147,9 @@ export class Http2Connection implements Connection, StreamOwner {
   #retire(): boolean {
     if (this.#isClosed) return false;
     this.#isClosed = true;
-    this.drain();
+this.#isDraining = true;
+this.capacity = 0;
+this.#pingWait.cancel();
     this.#owner.remove();
     return true;
   }

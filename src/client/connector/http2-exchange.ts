@@ -29,6 +29,8 @@ export interface StreamOwner {
   /** The stream no longer counts against the server's limit. */
   onStreamClosed(): void;
   drain(): void;
+/** A request was given up unanswered, which may be the connection's fault. */
+checkLife(): void;
 }
 
 export class Http2Exchange implements ClientExchange {
@@ -36,7 +38,8 @@ export class Http2Exchange implements ClientExchange {
   readonly #isOnUsedConnection: boolean;
   #listener: ExchangeListener | undefined;
   #stream: ClientHttp2Stream | undefined;
-  #hasHead = false;
+  #upload: AbortController | undefined;
+#hasHead = false;
   #paused = false;
   /** How many bytes of its Content-Length the body still owes. */
   #missing = 0;
@@ -52,7 +55,9 @@ export class Http2Exchange implements ClientExchange {
   start(session: ClientHttp2Session, head: OutgoingHead): void {
     let stream: ClientHttp2Stream;
     try {
-      stream = session.request(headersOf(head), { endStream: head.bodySize === 'none' || head.bodySize === 0 });
+      const endStream = head.bodySize === 'none' || head.bodySize === 0;
+if (!endStream) this.#upload = new AbortController();
+stream = session.request(headersOf(head), { endStream, signal: this.#upload?.signal });
     } catch (cause) {
       queueMicrotask(() => this.#failToStart(cause as Error));
       return;
@@ -144,7 +149,8 @@ export class Http2Exchange implements ClientExchange {
   }
 
   abort(): void {
-    this.#leave();
+this.#leave();
+if (!this.#hasHead) this.#owner.checkLife();
   }
 
   takeConnection(): never {
@@ -200,18 +206,10 @@ export class Http2Exchange implements ClientExchange {
     this.#wakeWriter?.();
     this.#owner.onExchangeOver(this);
     const stream = this.#stream;
-    if (stream !== undefined && !(isAnswered && stream.writableEnded)) cancel(stream);
+    // `close` would first end the request's body, and so pass half an upload off as a whole one.
+if (this.#upload !== undefined && !stream?.writableFinished) this.#upload.abort();
+else if (!isAnswered) stream?.resume().close(CANCEL);
     return listener;
-  }
-}
-
-function cancel(stream: ClientHttp2Stream): void {
-  // `close` would first end the request's body, and so pass half an upload off as a whole one.
-  if (!stream.writableEnded)
-    stream.destroy(Object.assign(new Error('The request was given up'), { name: 'AbortError' }));
-  else {
-    stream.close(CANCEL);
-    stream.resume();
   }
 }
 

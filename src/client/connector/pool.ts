@@ -4,6 +4,7 @@
 import { Fifo } from '../../collections/fifo.ts';
 import type { Origin } from '../../http/url.ts';
 import { Deadline } from '../../runtime/deadline.ts';
+import { beginWait, endWait } from '../keep-running.ts';
 import type { Connection, ConnectionOwner } from './exchange.ts';
 import type { Route } from './route.ts';
 
@@ -97,8 +98,7 @@ export class Slot implements ConnectionOwner {
   }
 
   capacityChanged(): void {
-    if (this.exchanges === 0 && this.connection?.capacity === 0) this.connection.close();
-    else this.#pool.serveWaiting(this.host);
+    this.#pool.serveWaiting(this.host);
   }
 
   remove(): void {
@@ -114,8 +114,7 @@ export class Pool {
   readonly #turns = new Fifo<Host>();
   #busy = 0;
   #waiting = 0;
-  // The connections that a request waits for may all be paused, and then nothing else keeps the process running.
-  #keepRunning: NodeJS.Timeout | undefined;
+  
 
   constructor(limits: PoolLimits) {
     this.#limits = limits;
@@ -171,7 +170,7 @@ export class Pool {
       this.#vacate(slot);
       host.idle.push(slot);
       const isSurplus = this.#slots.size - this.#busy > MAX_IDLE && host.nextInLine === undefined;
-      if (connection.capacity === 0 || this.#limits.forceClose || isSurplus) connection.close();
+      if (this.#limits.forceClose || isSurplus) connection.close();
       else slot.expiry.start(this.#limits.keepaliveTimeoutMs);
     }
     this.serveWaiting(host);
@@ -254,7 +253,8 @@ export class Pool {
   #findOwn(host: Host, { route, wantsFresh }: Claimant): Slot | 'new' | undefined {
     if (host.busy >= this.#limits.limitPerHost) return undefined;
     for (let index = wantsFresh ? -1 : host.idle.length - 1; index >= 0; index--) {
-      if (host.idle[index].key === route.key) return host.idle[index];
+      const slot = host.idle[index];
+if (slot.key === route.key && (slot.connection as Connection).capacity > 0) return slot;
     }
     return host.mayMultiplex && host.negotiating?.key === route.key ? undefined : 'new';
   }
@@ -289,10 +289,7 @@ export class Pool {
 
   #countWaiting(change: 1 | -1): void {
     this.#waiting += change;
-    if (this.#waiting > 0) this.#keepRunning ??= setInterval(() => {}, 2 ** 30);
-    else {
-      clearInterval(this.#keepRunning);
-      this.#keepRunning = undefined;
-    }
+    if (change === 1) beginWait();
+else endWait();
   }
 }
