@@ -95,7 +95,7 @@ export class Acquisition implements Claimant {
     const onDialing = (): void => deadline.start(signal.aborted ? 0 : sockConnectMs, ceilThresholdMs);
     this.#opening = { slot, controller, deadline };
     tracer?.notify('onConnectionCreateStart', {});
-beginWait();
+    beginWait();
     try {
       const attach = await session.connector.connect({ origin, route, signal, tracer, sockConnectMs, onDialing }, slot);
       if (signal.aborted) return;
@@ -108,9 +108,9 @@ beginWait();
       slot.opened(connection);
     } catch (error) {
       fail(error);
-} finally {
-endWait();
-}
+    } finally {
+      endWait();
+    }
   }
 
   get #peer(): string {

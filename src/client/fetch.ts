@@ -16,10 +16,10 @@ export async function fetchThrough(
 ): Promise<Response> {
   const isRequest = input instanceof Request;
   const form = init?.body instanceof FormData ? init.body : undefined;
-  // A form is written by us, with its size and a boundary of ours, so `Request` must not see it.
+  // A form is written by us, with its size and a boundary of ours, so `Request` gets an empty stand-in.
   const request = new Request(
     isRequest ? input : new URL(input, session.baseUrl),
-    form ? { ...init, body: null } : init,
+    form ? { ...init, body: new Uint8Array() } : init,
   );
   if (request.integrity !== '') throw new TypeError('session.fetch does not check integrity');
   const headers = new CIMultiDict(request.headers);

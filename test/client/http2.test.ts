@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { constants, createSecureServer } from 'node:http2';
+import { connect, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
@@ -251,4 +252,24 @@ test('the head limits hold', async (t) => {
   await failure(session.get('/11/1'), ClientResponseError, 'ERR_HEAD_TOO_LARGE', /maxHeaders/);
   await failure(session.get('/1/1001'), ClientResponseError, 'ERR_HEAD_TOO_LARGE', /maxHeadSize/);
   await assert.rejects(session.get('/100/1'), /maxHeaders/);
+});
+
+test('a connection that has gone silent is replaced', async (t) => {
+  const { session: direct } = await pair(t, { onStream: (stream) => answer(stream) });
+  const links = [];
+  const relay = createServer((near) => {
+    const far = connect(direct.baseUrl.port, '127.0.0.1');
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ])
+      from.on('error', () => {}).pipe(to);
+    links.push(far);
+  });
+  const session = openSession(t, { baseUrl: `https://127.0.0.1:${await listen(t, relay)}`, http2: true, tls: { ca } });
+  await text(session.get('/'));
+  const closed = once(links[0].unpipe().resume(), 'close');
+  await assert.rejects(session.get('/', { timeout: { sockReadMs: 10 } }), SocketTimeoutError);
+  await closed;
+  assert.equal(await text(session.get('/')), 'ok');
 });

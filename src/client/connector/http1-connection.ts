@@ -175,7 +175,7 @@ export class Http1Connection implements Connection, ClientExchange {
   onHead(head: Http1ResponseHead): void {
     const listener = this.#listener as ExchangeListener;
     this.#isInterim = head.status < 200;
-    this.#keepAlive = head.keepAlive;
+    this.#keepAlive = head.keepAlive && (this.#settings.proxyFields === undefined || promisesKeepAlive(head.fields));
     if (head.status === 101) {
       if (!this.#settings.upgradable) throw malformed('The server switched protocols, which was not asked for');
       this.#state = 'switched';
@@ -232,6 +232,13 @@ export class Http1Connection implements Connection, ClientExchange {
     const hint = wasClosedByPeer && this.#wasUsed && this.#state === 'sent' ? 'stale' : undefined;
     this.#shutDown()?.onError(error, hint);
   }
+}
+
+/** Some proxies close after every response without saying so, which would fail a POST that came next. */
+function promisesKeepAlive(fields: FieldList): boolean {
+  return tokenList(findField(fields, 'proxy-connection') ?? findField(fields, 'connection') ?? '').includes(
+    'keep-alive',
+  );
 }
 
 function framingLine(bodySize: number | 'unknown'): string {

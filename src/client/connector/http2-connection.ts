@@ -49,8 +49,8 @@ export class Http2Connection implements Connection, StreamOwner {
   readonly #owner: ConnectionOwner;
   readonly #exchanges = new Set<Http2Exchange>();
   readonly #pingWait = new Deadline(() => this.drain());
-#isPinging = false;
-#pausedExchanges = 0;
+  #isPinging = false;
+  #pausedExchanges = 0;
   #wasUsed = false;
   #isDraining = false;
   #isClosed = false;
@@ -94,8 +94,8 @@ export class Http2Connection implements Connection, StreamOwner {
   onExchangeOver(exchange: Http2Exchange): void {
     this.#exchanges.delete(exchange);
     this.#wasUsed = true;
-this.#updateHold();
-if (this.#isDraining && this.#exchanges.size === 0) this.close();
+    this.#updateHold();
+    if (this.#isDraining && this.#exchanges.size === 0) this.close();
   }
 
   onStreamClosed(): void {
@@ -103,20 +103,23 @@ if (this.#isDraining && this.#exchanges.size === 0) this.close();
   }
 
   /** Takes no more requests, and closes when the last one is over. */
-  drain(): void { this.#isDraining = true; this.capacity = 0;
-  if (this.#exchanges.size === 0) this.close();
-  else if (!this.#isClosed) this.#owner.capacityChanged(); }
+  drain(): void {
+    this.#isDraining = true;
+    this.capacity = 0;
+    if (this.#exchanges.size === 0) this.close();
+    else if (!this.#isClosed) this.#owner.capacityChanged();
+  }
 
-/** Giving up a request closes an HTTP/1.1 connection. This one stays, so a dead one would take every later request. */
-checkLife(): void {
-if (this.#isPinging || this.#isDraining || this.#session.destroyed) return;
-this.#isPinging = true;
-this.#pingWait.start(PING_WAIT_MS);
-this.#session.ping(() => {
-this.#isPinging = false;
-this.#pingWait.cancel();
-});
-}
+  /** Giving up a request closes an HTTP/1.1 connection. This one stays, so a dead one would take every later request. */
+  checkLife(): void {
+    if (this.#isPinging || this.#isDraining || this.#session.destroyed) return;
+    this.#isPinging = true;
+    this.#pingWait.start(PING_WAIT_MS);
+    this.#session.ping(() => {
+      this.#isPinging = false;
+      this.#pingWait.cancel();
+    });
+  }
 
   #updateHold(): void {
     if (!this.#isClosed) holdProcess(this.#socket, this.#exchanges.size > this.#pausedExchanges);
@@ -147,9 +150,9 @@ this.#pingWait.cancel();
   #retire(): boolean {
     if (this.#isClosed) return false;
     this.#isClosed = true;
-this.#isDraining = true;
-this.capacity = 0;
-this.#pingWait.cancel();
+    this.#isDraining = true;
+    this.capacity = 0;
+    this.#pingWait.cancel();
     this.#owner.remove();
     return true;
   }

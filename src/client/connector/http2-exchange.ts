@@ -29,8 +29,8 @@ export interface StreamOwner {
   /** The stream no longer counts against the server's limit. */
   onStreamClosed(): void;
   drain(): void;
-/** A request was given up unanswered, which may be the connection's fault. */
-checkLife(): void;
+  /** A request was given up unanswered, which may be the connection's fault. */
+  checkLife(): void;
 }
 
 export class Http2Exchange implements ClientExchange {
@@ -39,7 +39,7 @@ export class Http2Exchange implements ClientExchange {
   #listener: ExchangeListener | undefined;
   #stream: ClientHttp2Stream | undefined;
   #upload: AbortController | undefined;
-#hasHead = false;
+  #hasHead = false;
   #paused = false;
   /** How many bytes of its Content-Length the body still owes. */
   #missing = 0;
@@ -56,8 +56,8 @@ export class Http2Exchange implements ClientExchange {
     let stream: ClientHttp2Stream;
     try {
       const endStream = head.bodySize === 'none' || head.bodySize === 0;
-if (!endStream) this.#upload = new AbortController();
-stream = session.request(headersOf(head), { endStream, signal: this.#upload?.signal });
+      if (!endStream) this.#upload = new AbortController();
+      stream = session.request(headersOf(head), { endStream, signal: this.#upload?.signal });
     } catch (cause) {
       queueMicrotask(() => this.#failToStart(cause as Error));
       return;
@@ -149,8 +149,8 @@ stream = session.request(headersOf(head), { endStream, signal: this.#upload?.sig
   }
 
   abort(): void {
-this.#leave();
-if (!this.#hasHead) this.#owner.checkLife();
+    this.#leave();
+    if (!this.#hasHead) this.#owner.checkLife();
   }
 
   takeConnection(): never {
@@ -207,8 +207,8 @@ if (!this.#hasHead) this.#owner.checkLife();
     this.#owner.onExchangeOver(this);
     const stream = this.#stream;
     // `close` would first end the request's body, and so pass half an upload off as a whole one.
-if (this.#upload !== undefined && !stream?.writableFinished) this.#upload.abort();
-else if (!isAnswered) stream?.resume().close(CANCEL);
+    if (this.#upload !== undefined && !stream?.writableFinished) this.#upload.abort();
+    else if (!isAnswered) stream?.resume().close(CANCEL);
     return listener;
   }
 }

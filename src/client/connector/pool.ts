@@ -114,7 +114,6 @@ export class Pool {
   readonly #turns = new Fifo<Host>();
   #busy = 0;
   #waiting = 0;
-  
 
   constructor(limits: PoolLimits) {
     this.#limits = limits;
@@ -254,7 +253,7 @@ export class Pool {
     if (host.busy >= this.#limits.limitPerHost) return undefined;
     for (let index = wantsFresh ? -1 : host.idle.length - 1; index >= 0; index--) {
       const slot = host.idle[index];
-if (slot.key === route.key && (slot.connection as Connection).capacity > 0) return slot;
+      if (slot.key === route.key && (slot.connection as Connection).capacity > 0) return slot;
     }
     return host.mayMultiplex && host.negotiating?.key === route.key ? undefined : 'new';
   }
@@ -290,6 +289,6 @@ if (slot.key === route.key && (slot.connection as Connection).capacity > 0) retu
   #countWaiting(change: 1 | -1): void {
     this.#waiting += change;
     if (change === 1) beginWait();
-else endWait();
+    else endWait();
   }
 }
