@@ -177,8 +177,7 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
     this.#setPaused(isBodyFull || this.#input.size >= MAX_UNPARSED_BYTES);
     if (exchange !== undefined) {
       this.#waitFor(this.#isReceivingBody && !isBodyFull && !exchange.awaitsContinue ? 'body' : 'nothing');
-      if (this.#hasPeerEnded)
-        this.#probe ??= startDepartureProbe(this.#socket, (long) => this.#exchange?.sendAhead(long) ?? false);
+      if (this.#hasPeerEnded) this.#probe ??= startDepartureProbe((isLong) => this.#exchange?.sendAhead(isLong));
     } else if (this.#isReceivingBody) this.#waitFor('discarding');
     else if (this.writer.isFull) this.#advanceAfterFlush();
     else if (this.#parser.isMidMessage) this.#waitFor('head');

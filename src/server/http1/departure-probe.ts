@@ -1,23 +1,19 @@
 // A FIN does not say whether the peer has left or has only finished sending; only writing to it does. So while a
-// response is awaited after a FIN, one harmless byte is sent ahead. A peer that has left answers it with a reset,
-// which the empty writes that follow bring to light as a socket error.
-import type { Duplex } from 'node:stream';
+// response is awaited after a FIN, a few bytes that it would hold anyway are sent ahead, one at a time. A peer that
+// has left answers one with a reset, which fails the next.
 import { Deadline } from '../../runtime/deadline.ts';
 
-const FIRST_DELAY_MS = 4;
-const LONG_WAIT_MS = 40;
-const LONGEST_DELAY_MS = 1000;
+/** As many as "HTTP/1.1 " has bytes, and spread so that a far peer's reset arrives between two of them. */
+const DELAYS_MS = [4, 8, 16, 32, 64, 128, 256, 512, 1024];
+const LONG_WAIT_MS = 32;
 
-export function startDepartureProbe(socket: Duplex, sendAhead: (hasWaitedLong: boolean) => boolean): Deadline {
-  let delayMs = FIRST_DELAY_MS;
+export function startDepartureProbe(sendAhead: (hasWaitedLong: boolean) => void): Deadline {
+  let turn = 0;
   // It holds the process because a socket that is neither read nor written does not.
   const deadline = new Deadline(() => {
-    if (!socket.writable) return;
-    if (socket.writableLength === 0) socket.write('');
-    const hasSent = sendAhead(delayMs >= LONG_WAIT_MS);
-    delayMs = hasSent ? FIRST_DELAY_MS : Math.min(Math.ceil(delayMs * 1.5), LONGEST_DELAY_MS);
-    deadline.start(delayMs);
+    sendAhead(DELAYS_MS[turn] >= LONG_WAIT_MS);
+    if (++turn < DELAYS_MS.length) deadline.start(DELAYS_MS[turn]);
   }, true);
-  deadline.start(delayMs);
+  deadline.start(DELAYS_MS[turn]);
   return deadline;
 }

@@ -19,7 +19,8 @@ export class Http1Exchange extends Exchange implements StreamSource {
   isBodyFull = false;
   readonly #connection: Http1Connection;
   #framing: 'length' | 'chunked' | 'close' = 'length';
-  #sentAhead: 'nothing' | 'first byte of the head' | 'zero' = 'nothing';
+  /** Bytes of the next head that have been sent ahead. */
+  #sentAhead = 0;
 
   constructor(head: Http1RequestHead, connection: Http1Connection) {
     super(head, connection.peer);
@@ -46,19 +47,13 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   /**
-   * Sends a byte that the response would have held anyway: the "H" of its status line, or a leading zero of the
-   * next chunk's size. The second waits for `hasWaitedLong`, since a stream's own writes usually do the job.
+   * Sends a byte that is right whatever the handler does next: one of the status line's first, or a leading zero of
+   * a chunk's size. The zero waits for `hasWaitedLong`, since a stream's own writes usually do the job.
    */
-  sendAhead(hasWaitedLong: boolean): boolean {
-    if (this.#sentAhead !== 'nothing') return false;
-    if (this.phase === 'unanswered') {
-      this.#sentAhead = 'first byte of the head';
-      this.#connection.writer.write('H');
-    } else if (this.phase === 'streaming' && this.#framing === 'chunked' && hasWaitedLong) {
-      this.#sentAhead = 'zero';
-      this.#connection.writer.write('0');
-    }
-    return this.#sentAhead !== 'nothing';
+  sendAhead(hasWaitedLong: boolean): void {
+    const { writer } = this.#connection;
+    if (this.phase === 'unanswered') writer.write('HTTP/1.1 '[this.#sentAhead++]);
+    else if (this.phase === 'streaming' && this.#framing === 'chunked' && hasWaitedLong) writer.write('0');
   }
 
   protected transmitContinue(): void {
@@ -122,9 +117,8 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   #writeHead(text: string): void {
-    const skipFirst = this.#sentAhead === 'first byte of the head';
-    if (skipFirst) this.#sentAhead = 'nothing';
-    this.#connection.writer.write(skipFirst ? text.slice(1) : text);
+    this.#connection.writer.write(this.#sentAhead === 0 ? text : text.slice(this.#sentAhead));
+    this.#sentAhead = 0;
     this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : 0;
   }
 }

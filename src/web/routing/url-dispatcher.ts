@@ -8,14 +8,7 @@ import { AppResource } from './app-resources.ts';
 import { MountedResource } from './mounted-resource.ts';
 import type { PathPattern, UrlParams } from './path-pattern.ts';
 import { type RouteMatch, resolveIn, segmentsOf, throwMiss } from './resolve.ts';
-import {
-  checkHandler,
-  PathResource,
-  parsePrefix,
-  Resource,
-  type ResourceOptions,
-  type UrlOptions,
-} from './resource.ts';
+import { PathResource, parsePrefix, Resource, type ResourceOptions, type UrlOptions } from './resource.ts';
 import { Route, type RouteBinding } from './route.ts';
 import type { RouteDef } from './route-defs.ts';
 import { type GetRouteOptions, type RouteOptions, type RouteParams, RouteShorthands } from './route-shorthands.ts';
@@ -66,9 +59,12 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
     options: RouteOptions<RouteParams<Inherited, Path>> = {},
   ): Route {
     checkOptions('a route', options, ROUTE_KINDS);
-    checkHandler(method, handler);
-    const { name, expectHandler } = options;
-    return this.addResource(path, { name }).addRoute(method, handler, { expectHandler });
+    const { name, expectHandler } = options as RouteOptions;
+    const resource = this.#resourceFor(path, name);
+    const route = resource.addRoute(method, handler as Handler, { expectHandler });
+    // Last, so that a route that is refused leaves no resource behind.
+    if (resource.router === undefined) this.registerResource(resource);
+    return route;
   }
 
   /** Adds HEAD too, unless the path has a route for it already. */
@@ -80,8 +76,8 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
     checkOptions('a route', options, { ...ROUTE_KINDS, allowHead: 'boolean' });
     const { allowHead = true, ...rest } = options;
     const route = this.addRoute('GET', path, handler, rest);
-    if (allowHead && !this.#routeCovering(route.resource as Resource, 'HEAD'))
-      this.addRoute('HEAD', path, handler, rest);
+    const hasHead = this.#twinsOf(route.resource as Resource).some((twin) => twin.routeFor('HEAD'));
+    if (allowHead && !hasHead) this.addRoute('HEAD', path, handler, rest);
     return route;
   }
 
@@ -98,9 +94,8 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
   /** Returns the last resource again if it has this path and name. */
   addResource<Path extends string>(path: Path, options: ResourceOptions = {}): Resource<RouteParams<Inherited, Path>> {
     checkOptions('a resource', options, { name: 'string' });
-    const last = this.#resources.at(-1);
-    const isSame = last instanceof PathResource && last.path === path && last.name === options.name;
-    return (isSame ? last : this.registerResource(new PathResource(path, options))) as never;
+    const resource = this.#resourceFor(path, options.name);
+    return (resource.router === undefined ? this.registerResource(resource) : resource) as never;
   }
 
   /** Serves the files in `directory`. */
@@ -202,16 +197,13 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
   /** Throws if a route for `method` on `resource` could never be reached. @internal */
   checkRoute(resource: Resource, method: string): void {
     this.#checkUnfrozen();
-    const earlier = this.#routeCovering(resource, method);
-    if (earlier === undefined) return;
-    const cure = earlier.method === 'HEAD' ? 'pass allowHead: false to addGet' : 'remove one, or change a path';
-    const order = earlier.method === '*' && method !== '*' ? `add it before the * route, ${cure}` : cure;
-    const message = `The route ${method} ${resource.localPath} can never be reached, since ${earlier} comes first: ${order}`;
-    throw new ArgumentError(message, 'ERR_DUPLICATE_ROUTE');
+    checkReachable(resource, method, [resource, ...this.#twinsOf(resource)]);
   }
 
-  #routeCovering(resource: Resource, method: string): Route | undefined {
-    return [resource, ...this.#twinsOf(resource)].map((twin) => twin.routeFor(method)).find(Boolean);
+  #resourceFor(path: string, name: string | undefined): Resource {
+    const last = this.#resources.at(-1);
+    const isSame = last instanceof PathResource && last.path === path && last.name === name;
+    return isSame ? last : new PathResource(path, { name });
   }
 
   #twinsOf({ shape: { signature } }: Resource): Resource[] {
@@ -229,10 +221,7 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
       const message = `A sub-application is mounted at ${resource.canonical} already: mount this one elsewhere`;
       throw new ArgumentError(message, 'ERR_DUPLICATE_ROUTE');
     }
-    for (const { method } of resource) {
-      const earlier = this.#twinsOf(resource).find((twin) => twin.routeFor(method));
-      if (earlier !== undefined) this.checkRoute(earlier, method);
-    }
+    for (const { method } of resource) checkReachable(resource, method, this.#twinsOf(resource));
   }
 
   #checkUnfrozen(): void {
@@ -256,4 +245,15 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
 
 function mirror(resource: Resource, { parent, prefix, namespace }: Mount): void {
   resource.mirrors.push(parent.registerResource(new MountedResource(prefix, namespace, resource)));
+}
+
+/** `earlierTwins` match exactly the requests that `resource` does. */
+function checkReachable(resource: Resource, method: string, earlierTwins: Resource[]): void {
+  const earlier = earlierTwins.map((twin) => twin.routeFor(method)).find(Boolean);
+  if (earlier === undefined) return;
+  let cure = 'remove one, or change a path';
+  if (earlier.method === 'HEAD') cure = 'pass allowHead: false to addGet';
+  if (earlier.method === '*' && method !== '*') cure = 'add it before the * route';
+  const message = `The route ${method} ${resource.localPath} can never be reached, since ${earlier} comes first: ${cure}`;
+  throw new ArgumentError(message, 'ERR_DUPLICATE_ROUTE');
 }
