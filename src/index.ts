@@ -1,5 +1,6 @@
 export * from './body/exports.ts';
 export * from './client/exports.ts';
+export * from './client/realtime/exports.ts';
 export { AiowireError, ArgumentError, KeyError, UsageError } from './collections/errors.ts';
 export {
   CIMultiDict,

@@ -10,6 +10,7 @@ import { ArgumentError, UsageError } from '../collections/errors.ts';
 import { type CIMultiDictProxy, MultiDict, MultiDictProxy } from '../collections/multidict.ts';
 import { type ContentDisposition, parseContentDisposition } from '../http/content-disposition.ts';
 import { HttpProcessingError } from '../http/errors.ts';
+import type { ServerSentEvent } from '../http/event-stream.ts';
 import {
   type FieldList,
   findField,
@@ -30,6 +31,7 @@ import type { ResponseHead, UpgradedConnection } from './connector/exchange.ts';
 import { cookiesIn } from './cookies/rules.ts';
 import { ClientResponseError, ContentTypeError, type RequestInfo } from './errors.ts';
 import { type Link, linksIn } from './links.ts';
+import { type EventsOptions, eventsOf } from './realtime/events.ts';
 
 export interface ResponseTextOptions extends Abortable {
   /** In place of the response's charset. */
@@ -180,6 +182,11 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     } catch (error) {
       throw error instanceof HttpProcessingError ? this.#attempt.call.settings.bodyPolicy.refuse(error) : error;
     }
+  }
+
+  /** The body as server-sent events. It ends `timeout.totalMs`; leaving the loop releases the response. */
+  events(options?: EventsOptions): AsyncIterableIterator<ServerSentEvent> {
+    return eventsOf(this, options);
   }
 
   /** Throws `ClientResponseError` for a status of 400 or more, after releasing the response. */

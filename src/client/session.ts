@@ -17,6 +17,8 @@ import { perform } from './layers/perform.ts';
 import type { Netrc } from './netrc.ts';
 import { type ClientSessionOptions, REQUEST_OPTIONS, type RequestOptions, SESSION_OPTIONS } from './options.ts';
 import { Planner } from './planner.ts';
+import type { ClientWebSocketResponse } from './realtime/websocket.ts';
+import { connectWebSocket, type WSConnectOptions } from './realtime/ws-connect.ts';
 import { payloadFrom } from './request-body.ts';
 import type { ClientResponse } from './response.ts';
 import { RouteChooser } from './route-chooser.ts';
@@ -109,6 +111,11 @@ export class ClientSession implements AsyncDisposable {
 
   options(url: string | URL, options?: RequestOptions): Promise<ClientResponse> {
     return this.request('OPTIONS', url, options);
+  }
+
+  /** Opens a WebSocket, with this session's cookies, credentials, proxy and middlewares. */
+  wsConnect(url: string | URL, options?: WSConnectOptions): Promise<ClientWebSocketResponse> {
+    return connectWebSocket(this, url, options);
   }
 
   /** The standard `fetch`, through this session, for libraries that take one. It needs no binding. */
