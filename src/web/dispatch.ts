@@ -96,19 +96,7 @@ function finish(request: Request): void {
     const durationMs = performance.now() - context.startedAt;
     context.onDone(() => logAccess(request, durationMs));
   }
-  if (context.cleanups === undefined) context.work.end();
-  else void cleanUp(request, context.cleanups);
-}
-
-async function cleanUp({ context }: Request, cleanups: (() => unknown)[]): Promise<void> {
-  for (let cleanup = cleanups.pop(); cleanup !== undefined; cleanup = cleanups.pop()) {
-    try {
-      await cleanup();
-    } catch (error) {
-      context.server.log.error({ err: error }, 'Error after the end of a request');
-    }
-  }
-  context.work.end();
+  context.finish();
 }
 
 function logAccess(request: Request, durationMs: number): unknown {

@@ -32,7 +32,8 @@ export class RequestContext implements Scope {
   loggedAs: Request | undefined;
   /** `performance.now()` at the start; 0 when the access log is off. */
   startedAt = 0;
-  cleanups: (() => unknown)[] | undefined;
+  #cleanups: (() => unknown)[] | undefined;
+  #isDone = false;
 
   constructor(exchange: Exchange, server: Server) {
     this.exchange = exchange;
@@ -64,7 +65,28 @@ export class RequestContext implements Scope {
 
   /** Runs `cleanup` when the handler has ended and its response is out or has failed. A shutdown waits for it. */
   onDone(cleanup: () => unknown): void {
-    this.cleanups ??= [];
-    this.cleanups.push(cleanup);
+    this.#cleanups ??= [];
+    this.#cleanups.push(cleanup);
+    if (!this.#isDone) return;
+    this.work.begin();
+    void this.#cleanUp(this.#cleanups);
+  }
+
+  /** The request's handling is over. */
+  finish(): void {
+    this.#isDone = true;
+    if (this.#cleanups === undefined) this.work.end();
+    else void this.#cleanUp(this.#cleanups);
+  }
+
+  async #cleanUp(cleanups: (() => unknown)[]): Promise<void> {
+    for (let cleanup = cleanups.pop(); cleanup !== undefined; cleanup = cleanups.pop()) {
+      try {
+        await cleanup();
+      } catch (error) {
+        this.server.log.error({ err: error }, 'Error after the end of a request');
+      }
+    }
+    this.work.end();
   }
 }

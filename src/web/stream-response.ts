@@ -147,13 +147,14 @@ export class StreamResponse extends ResponseHeadBuilder {
     await this.runPrepareHooks(request);
     if (this.status < 200) throw new UsageError(`${this.status} is not a status that can end a request`);
     let whole = this.wholeBody();
-    const isSized = this.contentLength !== undefined;
+    const { contentLength } = this;
     const coding = this.#compression && whole?.length !== 0 && negotiateCompression(request, this, this.#compression);
     if (coding && whole !== undefined)
       whole = await compress(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
-    else if (coding && request.method !== 'HEAD') this.#startCompressor(coding, request, isSized);
+    else if (coding && request.method !== 'HEAD') this.#startCompressor(coding, request, contentLength !== undefined);
     this.#whole = whole;
-    this.#head = this.finalHead(whole === undefined ? this.contentLength : byteLength(whole));
+    if (whole !== undefined) this.#head = this.finalHead(byteLength(whole));
+    else this.#head = this.finalHead(coding ? undefined : contentLength);
   }
 
   #startCompressor(coding: ContentCoding, request: Request, isSized: boolean): void {

@@ -145,6 +145,13 @@ test('compression leaves alone what it would not help or would break', async (t)
   assert.equal((await server.ask('HEAD /file', gzip)).headers['content-encoding'], 'gzip');
 });
 
+test('a compressed payload does not keep its uncompressed length', async (t) => {
+  const handler = () => new web.Response({ body: new Blob([TEXT], { type: 'text/plain' }) });
+  const server = await serve(t, appOf(web.compressionMiddleware(), { '/': handler }));
+  const response = await server.ask('GET /', { 'Accept-Encoding': 'gzip' });
+  assert.deepEqual([response.headers['content-length'], decoded(response) === TEXT], [undefined, true]);
+});
+
 test('each write of a compressed stream arrives at once', async (t) => {
   const second = latch();
   const server = await serve(

@@ -14,7 +14,7 @@ const os = lazyModule<typeof import('node:os')>('node:os');
 
 const BLOCK_SIZE = 256 * 1024;
 
-/** A form that is first read after its request has ended, by a background job, has no one left to close it. */
+/** A mocked request never ends, so nobody closes its file. */
 const orphans = new FinalizationRegistry<FileHandle>((handle) => void handle.close().catch(() => {}));
 
 /** One file: its bytes, or its place in the temporary file. */
