@@ -1,2 +1,4 @@
+export { AppConnector, type AppConnectorOptions } from './app-connector.ts';
 export { type MockedRequestOptions, makeMockedRequest } from './mocked-request.ts';
+export { TestClient, type TestClientOptions } from './test-client.ts';
 export { TestServer, type TestServerOptions } from './test-server.ts';
