@@ -1,3 +1,6 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export * from './body/exports.ts';
 export * from './client/exports.ts';
 export * from './client/realtime/exports.ts';

@@ -1,3 +1,6 @@
+/// <reference types="node" preserve="true" />
+/// <reference lib="esnext.disposable" preserve="true" />
+
 export { AppKey, type ReadonlyState, RequestKey, ResponseKey, type State } from './collections/state.ts';
 export type { CookieOptions } from './http/cookies.ts';
 export type { ETag } from './http/entity-tag.ts';

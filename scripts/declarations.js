@@ -1,0 +1,68 @@
+// Reads the declaration files in dist/. The compiler prints them regularly enough to go by lines: each top-level
+// statement starts in the first column.
+import { readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+
+const DECLARATION = /^(export )?(?:declare )?(?:abstract )?(class|interface|type|function|const) ([\w$]+)/;
+const LINK = /^(import|export) (type )?(?:\{([^}]*)\}|\*)(?: from '([^']*)')?;/;
+const modules = new Map();
+
+function readModule(path) {
+  if (modules.has(path)) return modules.get(path);
+  const module = { declared: new Map(), imported: new Map(), exported: new Map(), stars: [] };
+  modules.set(path, module);
+  const text = readFileSync(path, 'utf8').replace(/^ *\/\*\*[\s\S]*?\*\/\n|^\/\/.*\n?|^ *#private;\n/gm, '');
+  for (const statement of text.trim().split(/\n(?=[a-z])/)) {
+    const [, exported, kind, name] = DECLARATION.exec(statement) ?? [];
+    if (name !== undefined) {
+      const body = statement.replace(/^(export )?(declare )?/, '');
+      module.declared.set(name, [...(module.declared.get(name) ?? []), body]);
+      if (exported) module.exported.set(name, { path, name, typeOnly: kind === 'interface' || kind === 'type' });
+    } else readLink(module, path, LINK.exec(statement));
+  }
+  return module;
+}
+
+function readLink(module, path, link) {
+  if (link === null || link[4]?.startsWith('.') === false) return;
+  const [, direction, allTypes, names, from] = link;
+  const target = from === undefined ? path : join(dirname(path), from.replace(/\.[jt]s$/, '.d.ts'));
+  if (names === undefined) module.stars.push(target);
+  for (const [, oneType, name, alias = name] of names?.matchAll(/(type )?([\w$]+)(?: as ([\w$]+))?/g) ?? []) {
+    const reference = { path: target, name, typeOnly: Boolean(allTypes ?? oneType) };
+    (direction === 'import' ? module.imported : module.exported).set(alias, reference);
+  }
+}
+
+function exportsOf(path) {
+  const { exported, stars } = readModule(path);
+  return new Map([...stars.flatMap((star) => [...exportsOf(star)]), ...exported]);
+}
+
+function resolve({ path, name }) {
+  const module = readModule(path);
+  if (module.declared.has(name)) return { path, name, text: module.declared.get(name).join('\n') };
+  const next = module.imported.get(name) ?? exportsOf(path).get(name);
+  return next && resolve(next);
+}
+
+/** For each entry point of the package, its exports by name. */
+export function readEntryPoints() {
+  const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
+  const typed = Object.entries(exports).filter(([, target]) => target.types);
+  return Object.fromEntries(typed.map(([subpath, { types }]) => [name + subpath.slice(1), exportsOf(join(types))]));
+}
+
+/** The text of the given declarations and of all that they mention, ordered by name. */
+export function reachableDeclarations(references) {
+  const found = new Map();
+  const queue = references.map(resolve);
+  for (const { path, name, text } of queue) {
+    if (found.has(`${name} ${path}`)) continue;
+    found.set(`${name} ${path}`, text);
+    const { declared, imported } = readModule(path);
+    const mentioned = [...new Set(text.match(/[\w$]+/g))].filter((word) => declared.has(word) || imported.has(word));
+    queue.push(...mentioned.map((word) => resolve({ path, name: word })).filter(Boolean));
+  }
+  return [...found.keys()].sort().map((key) => found.get(key));
+}
