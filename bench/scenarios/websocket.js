@@ -1,0 +1,52 @@
+import { memoryHolding } from '../harness/connection-memory.js';
+import { DRIVER, runProgram, startServer } from '../harness/processes.js';
+
+const contenders = ['aiowire', 'ws'];
+const serve = (name, mode) => startServer(`servers/${name}.js`, 'websocket', mode);
+
+function messaging({ name, title, mode, connections, burst, atLeast }) {
+  return {
+    name,
+    title,
+    contenders,
+    goals: [{ metric: 'messages/s', peer: 'ws', atLeast }],
+    async run(contender, { warmUpSeconds, seconds }) {
+      const { port } = await serve(contender, mode);
+      return runProgram(DRIVER, 'websocket-load.js', mode, port, connections, burst, warmUpSeconds, seconds);
+    },
+  };
+}
+
+export const webSocketScenarios = [
+  messaging({
+    name: 'ws-echo',
+    title: '64-byte text echoed, 64 connections',
+    mode: 'echo',
+    connections: 64,
+    burst: 1,
+    atLeast: 1.05,
+  }),
+  messaging({
+    name: 'ws-bursts',
+    title: 'the same in bursts of 16',
+    mode: 'echo',
+    connections: 64,
+    burst: 16,
+    atLeast: 4,
+  }),
+  messaging({
+    name: 'ws-fan-out',
+    title: 'one message to 1,000 sockets',
+    mode: 'fan-out',
+    connections: 1000,
+    burst: 1,
+    atLeast: 1,
+  }),
+  {
+    name: 'ws-idle',
+    title: '10,000 idle sockets',
+    contenders,
+    goals: [{ metric: 'resident MB', peer: 'ws', atMost: 1.5 }],
+    run: async (name) => memoryHolding(await serve(name, 'echo'), 'websocket', 10_000),
+  },
+];
