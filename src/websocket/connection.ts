@@ -16,6 +16,7 @@ import { Heartbeat, type HeartbeatOwner } from './heartbeat.ts';
 import { Inbox, type InboxOwner } from './inbox.ts';
 import { createMessage, WSMsgType } from './message.ts';
 import type { Settings } from './options.ts';
+import { listenTo, type SocketOwner } from './socket-listeners.ts';
 
 /** How long the answer to a close frame waits for the reader, which may have replies to the messages before it. */
 const READER_GRACE_MS = 250;
@@ -29,7 +30,7 @@ export interface Agreement {
   readonly sendTimeoutMs: number;
 }
 
-export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner, HeartbeatOwner {
+export class WebSocketConnection implements SocketOwner, ReaderOwner, WriterOwner, InboxOwner, HeartbeatOwner {
   readonly isServer: boolean;
   readonly settings: Settings;
   readonly protocol: string | undefined;
@@ -44,7 +45,7 @@ export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner
   readonly #heartbeat: Heartbeat | undefined;
   #state: 'open' | 'close sent' | 'close received' | 'ending' | 'closed' = 'open';
   #isSocketClosed = false;
-  #socketError: Error | undefined;
+  #roll: Set<WebSocketConnection> | undefined;
   #closeTimer: Deadline | undefined;
   #closedError: WebSocketClosedError | undefined;
   #whenClosed: Promise<void> | undefined;
@@ -60,18 +61,10 @@ export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner
     this.#socket = socket;
     this.#reader = new FrameReader(socket, this);
     if (settings.heartbeatMs > 0) this.#heartbeat = new Heartbeat(this, settings.heartbeatMs);
-    socket.on('data', (chunk: Buffer) => {
-      this.#heartbeat?.noteLife();
-      this.#reader.feed(chunk);
-    });
-    socket.on('end', () => this.#reader.feedEof());
-    socket.on('error', (error) => {
-      this.#socketError ??= error;
-    });
-    socket.on('close', () => this.#onSocketClosed());
+    listenTo(socket, this);
     socket.resume();
     if (head.length > 0) this.#reader.feed(head);
-    if (socket.destroyed) this.#onSocketClosed();
+    if (socket.destroyed) this.onSocketClosed();
     else if (socket.readableEnded) this.#reader.feedEof();
   }
 
@@ -115,6 +108,11 @@ export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner
     this.writer.flush();
   }
 
+  /** Keeps this connection in `roll` until it has closed. */
+  enrolIn(roll: Set<WebSocketConnection>): void {
+    if (this.#state !== 'closed') this.#roll = roll.add(this);
+  }
+
   whenClosed(): Promise<void> {
     this.#whenClosed ??= new Promise((resolve) => {
       if (this.#state === 'closed') resolve();
@@ -130,6 +128,25 @@ export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner
   abort(failure: WebSocketError): void {
     if (this.#isUndecided) this.#record(failure, true);
     this.#end('now');
+  }
+
+  onSocketData(chunk: Buffer): void {
+    this.#heartbeat?.noteLife();
+    this.#reader.feed(chunk);
+  }
+
+  onSocketEnd(): void {
+    this.#reader.feedEof();
+  }
+
+  onSocketClosed(): void {
+    if (this.#isSocketClosed) return;
+    this.#isSocketClosed = true;
+    this.#heartbeat?.stop();
+    // Bytes that are still being inflated may hold messages, and the peer's close frame.
+    if (this.#isUndecided) this.#reader.feedEof();
+    else this.#end('now');
+    this.writer.fail(this.closedError);
   }
 
   onMessage(data: Buffer, isBinary: boolean): void {
@@ -177,7 +194,7 @@ export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner
 
   onEof(): void {
     const message = 'The connection ended without a closing handshake';
-    this.#record(abnormalClosure('ERR_WS_CONNECTION_LOST', message, this.#socketError), false);
+    this.#record(abnormalClosure('ERR_WS_CONNECTION_LOST', message, this.#socket.errored), false);
     this.#end('when flushed');
   }
 
@@ -216,19 +233,10 @@ export class WebSocketConnection implements ReaderOwner, WriterOwner, InboxOwner
     }
   }
 
-  #onSocketClosed(): void {
-    if (this.#isSocketClosed) return;
-    this.#isSocketClosed = true;
-    this.#heartbeat?.stop();
-    // Bytes that are still being inflated may hold messages, and the peer's close frame.
-    if (this.#isUndecided) this.#reader.feedEof();
-    else this.#end('now');
-    this.writer.fail(this.closedError);
-  }
-
   #finish(): void {
     this.#state = 'closed';
     this.#closeTimer?.cancel();
+    this.#roll?.delete(this);
     this.deflate?.dispose();
     this.#announceClosed?.();
   }

@@ -6,7 +6,7 @@ import { limitOf } from '../runtime/options.ts';
 import { SocketWriter } from '../runtime/socket-writer.ts';
 import { NO_STATUS } from './close-codes.ts';
 import { abnormalClosure, type WebSocketError } from './errors.ts';
-import { type Deflate, encodeFrame } from './framing.ts';
+import { type Deflate, encodeFrame, SMALL_PAYLOAD } from './framing.ts';
 import { WSMsgType } from './message.ts';
 import type { Settings } from './options.ts';
 
@@ -26,8 +26,10 @@ export interface WriterOwner {
 }
 
 export class FrameWriter {
-  readonly #out: SocketWriter;
+  readonly #socket: Duplex;
   readonly #owner: WriterOwner;
+  readonly #sendTimeoutMs: number;
+  #socketWriter: SocketWriter | undefined;
   /** Settles when the last message in the line has been handed to `#out`. Absent when there is no line. */
   #line: Promise<void> | undefined;
   #bytesInLine = 0;
@@ -38,11 +40,9 @@ export class FrameWriter {
   #hasFailed = false;
 
   constructor(socket: Duplex, owner: WriterOwner, sendTimeoutMs: number) {
+    this.#socket = socket;
     this.#owner = owner;
-    this.#out = new SocketWriter(socket, sendTimeoutMs, () => {
-      const message = `The peer took no bytes for ${sendTimeoutMs} ms (sendTimeoutMs)`;
-      owner.abort(abnormalClosure('ERR_SEND_TIMEOUT', message));
-    });
+    this.#sendTimeoutMs = sendTimeoutMs;
   }
 
   /** Once the result has resolved (at once if it is `undefined`) there is room for more, and `data` may be reused. */
@@ -104,6 +104,17 @@ export class FrameWriter {
     this.#out.fail(failure);
   }
 
+  /** Made by the first frame. */
+  get #out(): SocketWriter {
+    this.#socketWriter ??= new SocketWriter(this.#socket, this.#sendTimeoutMs, this.#onStall.bind(this));
+    return this.#socketWriter;
+  }
+
+  #onStall(): void {
+    const message = `The peer took no bytes for ${this.#sendTimeoutMs} ms (sendTimeoutMs)`;
+    this.#owner.abort(abnormalClosure('ERR_SEND_TIMEOUT', message));
+  }
+
   #admit(data: FramePayload): boolean {
     const { maxSendQueueSize } = this.#owner.settings;
     if (this.#excess > limitOf(maxSendQueueSize)) {
@@ -116,7 +127,7 @@ export class FrameWriter {
 
   #lineUp(opcode: number, given: FramePayload, compresses: boolean): Promise<void> {
     // Small buffers are free for reuse at once on the direct path, so they must be here too.
-    const data = typeof given === 'string' || given.length > 16 * 1024 ? given : Buffer.from(given);
+    const data = typeof given === 'string' || given.length > SMALL_PAYLOAD ? given : Buffer.from(given);
     const size = data.length + FRAME_OVERHEAD;
     let room: Promise<void> | undefined;
     const takeTurn = async (): Promise<void> => {

@@ -1,5 +1,5 @@
 // Everything that aiowire takes from the `ws` package: frames in, frames out, and permessage-deflate (RFC 7692).
-import { type Buffer, constants } from 'node:buffer';
+import { Buffer, constants } from 'node:buffer';
 import type { Writable } from 'node:stream';
 import { lazyModule } from '../runtime/lazy.ts';
 import { limitOf } from '../runtime/options.ts';
@@ -27,6 +27,12 @@ interface Library {
 }
 
 const ws = lazyModule<Library>('ws');
+
+const FIN = 0x80;
+/** In a frame's second byte: the length is in the next two. */
+const EXTENDED_LENGTH = 126;
+/** A payload this long is worth copying, and fits a 16-bit length even at three bytes a character. */
+export const SMALL_PAYLOAD = 16 * 1024;
 
 const DEFLATE = 'permessage-deflate';
 export const DEFLATE_OFFER = `${DEFLATE}; client_max_window_bits`;
@@ -90,7 +96,21 @@ export function encodeFrame(
   mask: boolean,
   isCompressed: boolean,
 ): [Buffer, Uint8Array?] {
+  if (!mask && !isCompressed && data.length <= SMALL_PAYLOAD) return [smallFrame(opcode, data)];
   return ws().Sender.frame(data, { fin: true, opcode, mask, readOnly: true, rsv1: isCompressed });
+}
+
+/** A server's usual frame, in one allocation where `Sender.frame` needs two and a third to join them. */
+function smallFrame(opcode: number, data: Uint8Array | string): Buffer {
+  const size = typeof data === 'string' ? Buffer.byteLength(data) : data.length;
+  const start = size < EXTENDED_LENGTH ? 2 : 4;
+  const frame = Buffer.allocUnsafe(start + size);
+  frame[0] = FIN | opcode;
+  frame[1] = Math.min(size, EXTENDED_LENGTH);
+  if (size >= EXTENDED_LENGTH) frame.writeUInt16BE(size, 2);
+  if (typeof data === 'string') frame.write(data, start);
+  else frame.set(data, start);
+  return frame;
 }
 
 /** An agreement to use permessage-deflate. Its zlib streams are made by the first message that needs them. */

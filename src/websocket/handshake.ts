@@ -20,7 +20,7 @@ export function isKey(text: string): boolean {
 
 /** The Sec-WebSocket-Accept that answers `key`. */
 export function acceptValue(key: string): string {
-  return crypto().createHash('sha1').update(`${key}${GUID}`).digest('base64');
+  return crypto().hash('sha1', `${key}${GUID}`, 'base64');
 }
 
 /** What is wrong with the two fields that both a request and its answer must have, if anything is. */

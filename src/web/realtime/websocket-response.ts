@@ -31,6 +31,7 @@ import {
 } from '../../websocket/options.ts';
 import type { Request } from '../request.ts';
 import { StreamResponse } from '../stream-response.ts';
+import { closeAtShutdown } from './open-websockets.ts';
 import { refusalOf } from './websocket-request.ts';
 
 export interface WebSocketResponseOptions extends WebSocketOptions {
@@ -215,7 +216,7 @@ export class WebSocketResponse extends StreamResponse implements WebSocketEndpoi
     const agreement = { isServer: true, settings, protocol, deflate, sendTimeoutMs };
     this.#connection = new WebSocketConnection(socket, head, agreement);
     this.#endpoint = new BaseWebSocket(this.#connection);
-    context.onDone(context.server.onGoingAway(() => this.#connection?.beginClose(WSCloseCode.GOING_AWAY)));
+    closeAtShutdown(context.server, this.#connection);
   }
 }
 
