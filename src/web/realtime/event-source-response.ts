@@ -97,26 +97,12 @@ export class EventSourceResponse extends StreamResponse {
 
   /** Sends text that is in the event-stream format already. Keep-alive comments may come between two writes. */
   override write(chunk: Uint8Array | string, options?: Abortable): Promise<void> {
-    if (this.#dismissal !== undefined) {
-      const refusal = this.#dismissal.then(() => super.write(chunk));
-      refusal.catch(() => {});
-      return refusal;
-    }
-    if (this.#queuedBytes > this.#maxSendQueueSize) this.#cutOff();
-    const writing = super.write(chunk, options);
-    if (this.#request === undefined || this.#isClosed) return writing;
-    const size = (chunk?.length ?? 0) + WRITE_OVERHEAD;
-    const release = (): void => {
-      this.#queuedBytes -= size;
-    };
-    this.#queuedBytes += size;
-    this.#keepAlive.start(this.#keepAliveMs);
-    // A new promise, so that a mistake of the caller's still surfaces if nobody awaits it.
-    const result: Promise<void> = writing.then(release, (error) => {
-      release();
-      if (error === this.#request?.context.exchange.failure) result.catch(() => {});
-      throw error;
-    });
+    const isMistake = this.#request === undefined || (typeof chunk !== 'string' && !(chunk instanceof Uint8Array));
+    if (isMistake || options?.signal?.aborted) return super.write(chunk, options);
+    const writing = this.#dismissal?.then(() => super.write(chunk)) ?? this.#writeCounted(chunk);
+    const result = abortable(writing, options?.signal);
+    // A send that nobody awaits must not let the stream's end take the process down with an unhandled rejection.
+    result.catch(() => {});
     return result;
   }
 
@@ -142,9 +128,22 @@ export class EventSourceResponse extends StreamResponse {
     else if (this.#retryMs !== undefined) await this.send({ retryMs: this.#retryMs });
   }
 
+  #writeCounted(chunk: Uint8Array | string): Promise<void> {
+    if (this.#queuedBytes > this.#maxSendQueueSize) this.#cutOff();
+    if (!this.#isClosed) this.#keepAlive.start(this.#keepAliveMs);
+    const size = chunk.length + WRITE_OVERHEAD;
+    const release = (): void => {
+      this.#queuedBytes -= size;
+    };
+    this.#queuedBytes += size;
+    const writing = super.write(chunk);
+    writing.then(release, release);
+    return writing;
+  }
+
   #showLife(): void {
     if (this.#queuedBytes > 0) this.#keepAlive.start(this.#keepAliveMs);
-    else this.comment('keep-alive').catch(() => {});
+    else void this.comment('keep-alive');
   }
 
   #cutOff(): void {
