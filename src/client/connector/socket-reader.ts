@@ -3,7 +3,8 @@
 import { Buffer } from 'node:buffer';
 import type { OnReadOpts } from 'node:net';
 
-const READ_SIZE = 64 * 1024;
+// Larger reads are a little quicker, but V8 then lets far more dead buffers pile up between collections.
+const READ_SIZE = 24 * 1024;
 
 let shared: Buffer | undefined;
 
