@@ -42,6 +42,7 @@ const URI_REFERENCE = /^(?:([A-Za-z][A-Za-z0-9+.-]*):)?(?:\/\/([^/?#]*))?([^?#]*
 const NEEDS_REQUOTING = /%[0-9A-Fa-f]{2}|[^\w!$&'()*+,;=:@~./?[\]-]/gu;
 const UNSENDABLE = /[^!-~]+/g;
 const UNRESERVED = /^[\w.~-]$/;
+const MAX_HOST_LENGTH = 255;
 const MAX_KNOWN_ORIGINS = 1000;
 
 const knownOrigins = new Map<string, Origin>();
@@ -87,6 +88,7 @@ export function parseAuthority(secure: boolean, text: string): Pick<HttpUrl, 'or
   if (!URL.canParse(spelled)) return undefined;
   const url = new URL(spelled);
   const { username, password, hostname } = url;
+  if (hostname.length > MAX_HOST_LENGTH) return undefined;
   return {
     origin: {
       text: url.origin,

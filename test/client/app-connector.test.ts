@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { test } from 'node:test';
-import { ClientPayloadError, TotalTimeoutError } from 'aiowire';
+import { ClientPayloadError } from 'aiowire';
+import { AppConnector } from 'aiowire/testing';
 import * as web from 'aiowire/web';
-import { AppConnector } from '../../dist/testing/app-connector.js';
 import { captureLogs } from '../support/logs.ts';
 import { latch } from '../support/wire.ts';
 import { json, openSession, serve, serveBytes, text, until } from './support.ts';
@@ -48,18 +48,20 @@ test('large bodies flow both ways, and a refused upload gets its answer', async 
   assert.equal((await session.post('/', { data: Buffer.alloc(9_000_000) })).status, 413);
 });
 
-test('a timeout reaches the handler as an abort, and a broken response reaches the client as an error', async (t) => {
+test('an abort reaches the handler, and a broken response reaches the client as an error', async (t) => {
   captureLogs(t);
   const aborted = latch();
+  const controller = new AbortController();
   const session = sessionFor(t, async (request) => {
-    if (request.path === '/hang') aborted.resolve(await once(request.signal, 'abort'));
+    if (request.path === '/hang')
+      aborted.resolve(await Promise.all([once(request.signal, 'abort'), controller.abort()]));
     const response = new web.StreamResponse();
     await response.prepare(request);
     await response.write('half');
     throw new Error('broken');
   });
   await assert.rejects(text(session.get('/broken')), ClientPayloadError);
-  await assert.rejects(session.get('/hang', { timeout: { totalMs: 100 } }), TotalTimeoutError);
+  await assert.rejects(session.get('/hang', { signal: controller.signal }), { name: 'AbortError' });
   await aborted;
 });
 

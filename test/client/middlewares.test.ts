@@ -13,12 +13,11 @@ import {
   retryMiddleware,
   ServerDisconnectedError,
   TCPConnector,
-  TotalTimeoutError,
   TraceConfig,
   UsageError,
 } from 'aiowire';
 import { freePort } from '../support/processes.ts';
-import { echo, failure, json, loopbackResolver, openSession, serve, serveTls, text } from './support.ts';
+import { echo, failure, json, loopbackResolver, openSession, serve, serveTls, text, until } from './support.ts';
 
 test("middlewares nest in order and can change the request; a request's list replaces the session's", async (t) => {
   const order = [];
@@ -116,14 +115,18 @@ test('retry repeats only what is safe to repeat', async (t) => {
   assert.equal(delays.length, 2);
 });
 
-test('retry honours Retry-After, within maxDelayMs and the total timeout', async (t) => {
+test('retry honours Retry-After, within maxDelayMs, and can be aborted while it waits', async (t) => {
   const dated = { Date: 'Mon, 01 Jan 2001 00:00:00 GMT', 'Retry-After': 'Mon, 01 Jan 2001 00:00:07 GMT' };
   for (const [headers, delay] of [
     [{ 'Retry-After': '20' }, 20_000],
     [dated, 7000],
   ]) {
     const { session, delays } = await retrying(t, [[429, headers]]);
-    await assert.rejects(session.get('/', { timeout: { totalMs: 300 } }), TotalTimeoutError);
+    const controller = new AbortController();
+    const pending = session.get('/', { signal: controller.signal });
+    await until(() => delays.length > 0);
+    controller.abort();
+    await assert.rejects(pending, { name: 'AbortError' });
     assert.deepEqual(delays, [delay]);
   }
   assert.equal((await (await retrying(t, [[503, { 'Retry-After': '31' }]])).session.get('/')).status, 503);

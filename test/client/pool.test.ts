@@ -58,6 +58,19 @@ test('idle connections close after keepaliveTimeoutMs, or at once with forceClos
   }
 });
 
+test("an idle connection is closed ahead of the server's Keep-Alive timeout", async (t) => {
+  const closed = latch();
+  const origin = await serveScript(t, async (wire) => {
+    await wire.head();
+    await wire.send(OK.replace('OK', 'OK\r\nKeep-Alive: timeout=1, max=5')).rest();
+    closed.resolve();
+  });
+  const session = sessionWith(t, { keepaliveTimeoutMs: 0 });
+  await text(session.get(origin));
+  assert.equal(session.connector.stats.idle, 1);
+  await closed;
+});
+
 test('a connection is reused only if it is clean', async (t) => {
   const stalled = () => new Readable({ read() {} });
   for (const [answer, idle, options] of [

@@ -208,3 +208,28 @@ test('trustEnv takes credentials from netrc, each for its own host', async (t) =
   const proxied = sessionIn(t, { netrc, http_proxy: (await startProxy(t)).url });
   assert.equal((await json(proxied.get('http://a.test/'))).headers['proxy-authorization'], basic('proxy:#hash'));
 });
+
+test('a SOCKS5 proxy is given the name, which is not looked up here', async (t) => {
+  const proxy = await serveScript(t, async (wire) => {
+    await wire.take(3);
+    const asked = await wire.send('\x05\0').take(13);
+    assert.equal(asked, '\x05\x01\0\x03\x06a.test\0\x50');
+    await wire.send('\x05\0\0\x01\0\0\0\0\0\0').head();
+    wire.send(OK);
+  });
+  const resolver = loopbackResolver();
+  const session = openSession(t, { proxy: proxy.replace('http', 'socks5'), connector: new TCPConnector({ resolver }) });
+  assert.deepEqual([await text(session.get('http://a.test/')), resolver.asked], ['ok', []]);
+});
+
+test("a forwarding proxy's connection is reused only if it promises to keep it", async (t) => {
+  for (const [field, idle] of [
+    ['Via: 1.1 quiet', 0],
+    ['Proxy-Connection: Keep-Alive', 1],
+  ]) {
+    const proxy = await serveScript(t, (wire) => wire.head().then(() => wire.send(OK.replace('OK', `OK\r\n${field}`))));
+    const session = openSession(t, { proxy });
+    await text(session.get('http://a.test/'));
+    assert.equal(session.connector.stats.idle, idle);
+  }
+});

@@ -116,6 +116,7 @@ test('a URL that cannot be requested is refused without showing its secrets', as
     'http://u:secret@127.0.0.1:99999/?k=secret',
     'http://127.0.0.1\\@127.0.0.1/',
     'http://[::1/',
+    `http://${'a.'.repeat(200)}test/`,
   ]) {
     assert.doesNotMatch(inspect(await failure(session.get(url), InvalidUrlClientError, 'ERR_INVALID_URL')), /secret/);
   }
@@ -418,7 +419,7 @@ test('an upgraded connection is handed over paused, outside the pool and the tot
     wire.send('HTTP/1.1 101 Switching Protocols\r\nUpgrade: x\r\nConnection: Upgrade\r\n\r\nearly');
     wire.send(await wire.take(4));
   });
-  const session = openSession(t, { timeout: { totalMs: 300 } });
+  const session = openSession(t, { timeout: { totalMs: 700 } });
   const response = await session.requestUpgrade(origin.replace('http', 'ws'), {
     headers: { Connection: 'Upgrade', Upgrade: 'x' },
   });

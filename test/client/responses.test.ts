@@ -13,6 +13,7 @@ import {
   ClientResponseError,
   ContentTypeError,
   HttpVersion10,
+  MultipartReader,
   ServerDisconnectedError,
   UsageError,
 } from 'aiowire';
@@ -285,4 +286,28 @@ test('raiseForStatus rejects from 400 up, and its error shows no secret', async 
   assert.throws(() => response.raiseForStatus(), ClientResponseError);
   const raiseForStatus = async (each) => assert.fail(await each.text());
   await assert.rejects(session.get('/200', { raiseForStatus }), { message: 'why' });
+});
+
+test('a compressed body that is corrupt, too large, released or aborted frees its connection', async (t) => {
+  const bomb = zlib.gzipSync(Buffer.alloc(5_000_000));
+  const baseUrl = await serve(t, ({ url }, response) => {
+    response.writeHead(200, { 'Content-Encoding': 'gzip' }).write(url === '/corrupt' ? 'not gzip at all' : bomb);
+  });
+  const session = openSession(t, { baseUrl });
+  await assert.rejects(text(session.get('/corrupt')), ClientPayloadError);
+  await failure(text(session.get('/', { maxResponseSize: 1000 })), ClientPayloadError, 'ERR_BODY_TOO_LARGE');
+  const controller = new AbortController();
+  const [released, aborted] = [await session.get('/'), await session.get('/', { signal: controller.signal })];
+  for (const { content } of [released, aborted]) await content.readAny();
+  released.release();
+  controller.abort();
+  await assert.rejects(aborted.content.read(), { name: 'AbortError' });
+  assert.deepEqual(session.connector.stats, { active: 0, idle: 0, waiting: 0 });
+});
+
+test('a multipart response is read part by part', async (t) => {
+  const bytes = message('Content-Type: multipart/mixed; boundary=b', '--b\r\n\r\none\r\n--b\r\n\r\ntwo\r\n--b--');
+  const texts = [];
+  for await (const part of MultipartReader.fromResponse(await fetchBytes(t, bytes))) texts.push(await part.text());
+  assert.deepEqual(texts, ['one', 'two']);
 });

@@ -68,7 +68,7 @@ export abstract class BaseConnector implements AsyncDisposable {
     this.pool = new Pool({
       limit: limitOf(limit),
       limitPerHost: limitOf(limitPerHost),
-      keepaliveTimeoutMs,
+      keepaliveTimeoutMs: limitOf(keepaliveTimeoutMs),
       forceClose,
     });
   }
@@ -99,7 +99,7 @@ export abstract class BaseConnector implements AsyncDisposable {
   /** A byte stream to the origin, or to the proxy that forwards to it. It may read through `reader`. @internal */
   abstract openSocket(opening: Opening, reader: SocketReader | undefined): Promise<Duplex>;
 
-  /** Opens a socket and puts the right protocol on it. @internal */
+  /** Opens a socket. The result makes it a connection, which from then on reports to `owner`. @internal */
   async connect(opening: Opening, owner: ConnectionOwner): Promise<() => Connection> {
     const { origin, route, signal } = opening;
     const { limits, protocol } = route;

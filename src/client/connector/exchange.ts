@@ -68,6 +68,8 @@ export interface Connection {
   /** How many exchanges it can carry at once; 0 when it will take no more. */
   readonly capacity: number;
   readonly multiplexes: boolean;
+  /** How long it is safe to leave it idle, if the server has said when it will close it. */
+  readonly idleLimitMs: number | undefined;
   /** Starts an exchange. The listener hears nothing before this returns. */
   send(head: OutgoingHead, listener: ExchangeListener): ClientExchange;
   /** Fails what is under way with `error`. */

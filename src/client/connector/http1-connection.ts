@@ -39,6 +39,7 @@ export interface Http1Settings {
 export class Http1Connection implements Connection, ClientExchange {
   capacity = 1;
   readonly multiplexes = false;
+  idleLimitMs: number | undefined;
   readonly #socket: Duplex;
   readonly #owner: ConnectionOwner;
   readonly #settings: Http1Settings;
@@ -176,6 +177,7 @@ export class Http1Connection implements Connection, ClientExchange {
     const listener = this.#listener as ExchangeListener;
     this.#isInterim = head.status < 200;
     this.#keepAlive = head.keepAlive && (this.#settings.proxyFields === undefined || promisesKeepAlive(head.fields));
+    if (!this.#wasUsed) this.idleLimitMs = idleLimitIn(head.fields);
     if (head.status === 101) {
       if (!this.#settings.upgradable) throw malformed('The server switched protocols, which was not asked for');
       this.#state = 'switched';
@@ -239,6 +241,12 @@ function promisesKeepAlive(fields: FieldList): boolean {
   return tokenList(findField(fields, 'proxy-connection') ?? findField(fields, 'connection') ?? '').includes(
     'keep-alive',
   );
+}
+
+/** A little less than the server's Keep-Alive timeout, so that no request crosses its close on the wire. */
+function idleLimitIn(fields: FieldList): number | undefined {
+  const seconds = /\btimeout=(\d{1,6})\b/i.exec(findField(fields, 'keep-alive') ?? '')?.[1];
+  return seconds === undefined ? undefined : Math.max(1, Number(seconds) * 500, Number(seconds) * 1000 - 1000);
 }
 
 function framingLine(bodySize: number | 'unknown'): string {

@@ -39,6 +39,7 @@ export function startHttp2(socket: Duplex, origin: string, limits: HeadLimits): 
 
 export class Http2Connection implements Connection, StreamOwner {
   readonly multiplexes = true;
+  readonly idleLimitMs = undefined;
   readonly origin: string;
   readonly limits: HeadLimits;
   capacity = 0;
@@ -61,6 +62,8 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#owner = owner;
     this.origin = origin;
     this.limits = limits;
+    if (session.closed || session.destroyed)
+      throw new ServerDisconnectedError(`${origin} closed the connection at once`);
     this.#readSettings();
     session.setLocalWindowSize(CONNECTION_WINDOW);
     session.on('remoteSettings', () => {

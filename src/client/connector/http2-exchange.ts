@@ -4,6 +4,7 @@ import { Buffer } from 'node:buffer';
 import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
 import { ArgumentError, UsageError } from '../../collections/errors.ts';
 import { type FieldList, findField } from '../../http/fields.ts';
+import { trimOws } from '../../http/grammar.ts';
 import { forbidsBody, reasonPhrase } from '../../http/status.ts';
 import { HttpVersion20 } from '../../http/version.ts';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
@@ -221,7 +222,7 @@ function headersOf({ method, authority, target, fields, bodySize }: OutgoingHead
   headers[':path'] = target;
   for (let index = 0; index < fields.length; index += 2) {
     const name = fields[index].toLowerCase();
-    const text = fields[index + 1].trim();
+    const text = trimOws(fields[index + 1]);
     if (CONNECTION_FIELDS.has(name) || (name === 'te' && text !== 'trailers')) continue;
     // node:http2 sends one byte for each character.
     const value = /[^\0-\x7f]/.test(text) ? Buffer.from(text).toString('latin1') : text;

@@ -9,6 +9,7 @@ import type { Connection, ConnectionOwner } from './exchange.ts';
 import type { Route } from './route.ts';
 
 const MAX_IDLE = 1000;
+const NO_ROUNDING = Number.POSITIVE_INFINITY;
 
 /** Whoever wants a connection. */
 export interface Claimant {
@@ -170,7 +171,8 @@ export class Pool {
       host.idle.push(slot);
       const isSurplus = this.#slots.size - this.#busy > MAX_IDLE && host.nextInLine === undefined;
       if (this.#limits.forceClose || isSurplus) connection.close();
-      else slot.expiry.start(this.#limits.keepaliveTimeoutMs);
+      else if (connection.idleLimitMs === undefined) slot.expiry.start(this.#limits.keepaliveTimeoutMs);
+      else slot.expiry.start(Math.min(connection.idleLimitMs, this.#limits.keepaliveTimeoutMs), NO_ROUNDING);
     }
     this.serveWaiting(host);
   }
