@@ -94,11 +94,11 @@ export class Server {
   handleExchange(exchange: Exchange): void {
     const context = new RequestContext(exchange, this);
     const request = new Request(context);
-    this.work.begin();
     if (this.accessLogger?.enabled) {
       context.startedAt = performance.now();
       exchange.countsBytes = true;
     }
+    this.work.begin();
     // Without cancellation there is still a scope to leave: a pipelined request starts where the last one ended.
     if (this.#handlerCancellation) runInScope(context, () => dispatch(request));
     else if (currentScope() === undefined) dispatch(request);

@@ -106,7 +106,7 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
     else this.#close();
   }
 
-  /** Sends what is queued, earlier responses included, and then closes without finishing the current one. */
+  /** Sends what is queued, earlier responses included, and then closes without a word more. */
   breakOff(withReset: boolean): void {
     if (this.#state === 'open') this.#state = 'closing';
     this.#afterFlush(() => {
@@ -176,7 +176,7 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
     const isBodyFull = this.#isReceivingBody && exchange?.isBodyFull === true;
     this.#setPaused(isBodyFull || this.#input.size >= MAX_UNPARSED_BYTES);
     if (exchange !== undefined) {
-      this.#waitFor(this.#isReceivingBody && !isBodyFull && !exchange.awaitsContinue ? 'body' : 'nothing');
+      this.#waitFor(this.#isReceivingBody && !isBodyFull && exchange.isBodyDue ? 'body' : 'nothing');
       if (this.#hasPeerEnded) this.#probe ??= startDepartureProbe((isLong) => this.#exchange?.sendAhead(isLong));
     } else if (this.#isReceivingBody) this.#waitFor('discarding');
     else if (this.writer.isFull) this.#advanceAfterFlush();
@@ -217,7 +217,7 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
   #timedOut(): void {
     if (this.#wait === 'body') this.#refuse(bodyTimedOut(this.#host.limits));
     else if (this.#wait === 'head' && !this.isShuttingDown) this.#refuse(headTimedOut(this.#host.limits));
-    else this.#afterFlush(() => this.destroy());
+    else this.breakOff(false);
   }
 
   #refuse(fault: HttpProcessingError): void {

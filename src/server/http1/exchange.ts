@@ -17,6 +17,8 @@ export class Http1Exchange extends Exchange implements StreamSource {
   /** Whether the connection serves another request after this one. Final once the response has begun. */
   keepAlive: boolean;
   isBodyFull = false;
+  /** False for as long as the peer is right to hold its body back, so that its silence is no fault. */
+  isBodyDue: boolean;
   readonly #connection: Http1Connection;
   #framing: 'length' | 'chunked' | 'close' = 'length';
   /** Bytes of the next head that have been sent ahead. */
@@ -25,6 +27,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
   constructor(head: Http1RequestHead, connection: Http1Connection) {
     super(head, connection.peer);
     this.keepAlive = head.keepAlive;
+    this.isBodyDue = head.expect !== '100-continue';
     this.#connection = connection;
     if (head.framing !== 0) this.body = new StreamReader({ source: this });
   }
@@ -39,7 +42,10 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   demand(): void {
+    if (this.isBodyDue) return;
+    this.isBodyDue = true;
     this.sendContinue();
+    this.#connection.advance();
   }
 
   cancel(): void {
@@ -58,7 +64,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
 
   protected transmitContinue(): void {
     this.#writeHead(`${statusLine(100, 'Continue')}\r\n`);
-    this.#connection.advance();
+    this.demand();
   }
 
   protected transmitWhole(head: ResponseHead, body: Chunk | undefined): void {
