@@ -8,6 +8,7 @@ import { checkOptions, type OptionKinds, withDefaults } from '../runtime/options
 import { WorkTracker } from '../runtime/work.ts';
 import type { ServerConnection } from '../server/connection.ts';
 import type { Exchange, Peer } from '../server/exchange.ts';
+import { type Http2Limits, type Http2Options, resolveHttp2 } from '../server/http2/options.ts';
 import { CONNECTION_LIMIT_KINDS, type ConnectionLimits, resolveConnectionLimits } from '../server/limits.ts';
 import { acceptConnection } from '../server/listener.ts';
 import { type AbstractAccessLogger, AccessLogger, DEFAULT_ACCESS_LOG_FORMAT } from './access-log.ts';
@@ -18,6 +19,8 @@ import { Request } from './request.ts';
 import { RequestContext } from './request-context.ts';
 
 export interface ServerOptions extends Partial<ConnectionLimits>, Partial<BodyLimits> {
+  /** Serves HTTP/2 beside HTTP/1.1 on every site that does not say otherwise. Default false. */
+  http2?: boolean | Http2Options;
   /** Makes `request.signal` ambient under the handler. Default false. */
   handlerCancellation?: boolean;
   /** Puts the traceback in a 500's body. Never in production. */
@@ -34,6 +37,7 @@ export interface ServerOptions extends Partial<ConnectionLimits>, Partial<BodyLi
 export const SERVER_KINDS: OptionKinds<ServerOptions> = {
   ...CONNECTION_LIMIT_KINDS,
   ...BODY_LIMIT_KINDS,
+  http2: 'other',
   handlerCancellation: 'boolean',
   debug: 'boolean',
   logger: 'other',
@@ -50,6 +54,8 @@ export class Server {
   readonly limits: ConnectionLimits;
   /** @internal */
   readonly bodyLimits: BodyLimits;
+  /** @internal */
+  readonly http2: Http2Limits | undefined;
   /** @internal */
   readonly debug: boolean;
   /** @internal */
@@ -72,6 +78,7 @@ export class Server {
     this.handler = handler;
     this.limits = resolveConnectionLimits(options);
     this.bodyLimits = withDefaults(DEFAULT_BODY_LIMITS, options);
+    this.http2 = resolveHttp2(options.http2);
     this.debug = options.debug ?? false;
     this.log = logger ? new LogChannel('aiowire.server', logger) : logs.server;
     if (accessLog !== false) {

@@ -1,12 +1,15 @@
 import type { AddressInfo, Server as NetServer } from 'node:net';
 import { ArgumentError, kindOf, UsageError } from '../../collections/errors.ts';
-import { formatAuthority } from '../../http/request-target.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
-import { Listener, type ListenTarget, type ServerTlsOptions } from '../../server/listener.ts';
+import { DEFAULT_BACKLOG, type ListenTarget, nameOf } from '../../server/bind.ts';
+import { type Http2Limits, type Http2Options, resolveHttp2 } from '../../server/http2/options.ts';
+import { Listener, type ServerTlsOptions } from '../../server/listener.ts';
 import { BaseRunner } from './runner.ts';
 
 export interface SiteOptions {
   tls?: ServerTlsOptions;
+  /** Serves HTTP/2 beside HTTP/1.1: by ALPN with `tls`, by prior knowledge without. Default: the runner's, or off. */
+  http2?: boolean | Http2Options;
   /** Connections that the system queues until they are accepted. Default 4096, or the system's limit if lower. */
   backlog?: number;
 }
@@ -23,13 +26,14 @@ export interface UnixSiteOptions extends SiteOptions {
 }
 
 /** @internal */
-export const SITE_KINDS: OptionKinds<SiteOptions> = { tls: 'object', backlog: 'amount' };
+export const SITE_KINDS: OptionKinds<SiteOptions> = { tls: 'object', http2: 'other', backlog: 'amount' };
 
 /** One listening socket of a runner. */
 export abstract class BaseSite {
   readonly #runner: BaseRunner;
   readonly #target: ListenTarget;
   readonly #options: SiteOptions;
+  readonly #http2: Http2Limits | undefined;
   #listener: Listener | undefined;
 
   /** @internal */
@@ -38,6 +42,7 @@ export abstract class BaseSite {
     this.#runner = runner;
     this.#target = target;
     this.#options = options;
+    this.#http2 = options.http2 === undefined ? runner.server.http2 : resolveHttp2(options.http2);
   }
 
   /** Absent unless the site is listening. */
@@ -47,21 +52,16 @@ export abstract class BaseSite {
 
   /** Such as `http://127.0.0.1:8080` or `unix:/run/app.sock`. */
   get name(): string {
-    const { host, port, path } = this.#target as { host?: string; port?: number; path?: string };
-    const address = this.address ?? path;
-    if (typeof address === 'string') return `unix:${address}`;
-    const shownHost = host ?? address?.address;
-    if (shownHost === undefined) return 'the given socket';
-    return `${this.#options.tls ? 'https' : 'http'}://${formatAuthority(shownHost, address?.port ?? port)}`;
+    return nameOf(this.#target, this.address, this.#options.tls !== undefined);
   }
 
   async start(): Promise<void> {
     this.#runner.checkRunning();
     if (this.#runner.activeSites.has(this)) throw new UsageError('This site has started already');
-    this.#listener = new Listener(this.#runner.server, this.#options.tls);
+    this.#listener = new Listener(this.#runner.server, this.#options.tls, this.#http2);
     this.#runner.activeSites.add(this);
     try {
-      await this.#listener.listen(this.#target, this.#options.backlog ?? 4096, this.name);
+      await this.#listener.listen(this.#target, this.#options.backlog ?? DEFAULT_BACKLOG, this.name);
       // The runner may have begun its cleanup meanwhile.
       this.#runner.checkRunning();
     } catch (error) {
@@ -82,16 +82,22 @@ export abstract class BaseSite {
   }
 }
 
+/** @internal */
+export function tcpTarget(host = '127.0.0.1', port = 8080): { host: string; port: number } {
+  if (!Number.isInteger(port) || port > 65_535) throw new ArgumentError(`A port is from 0 to 65535, not ${port}`);
+  if (typeof host !== 'string') throw new ArgumentError(`A host is a string, not ${kindOf(host)}`);
+  if (host === '') throw new ArgumentError("The host is empty: use '0.0.0.0' or '::' to listen on every address");
+  return { host, port };
+}
+
 export class TCPSite extends BaseSite {
   readonly #port: number;
 
   constructor(runner: BaseRunner, options: TCPSiteOptions = {}) {
     checkOptions('TCPSite', options, { ...SITE_KINDS, host: 'string', port: 'amount' });
-    const { host = '127.0.0.1', port = 8080 } = options;
-    if (!Number.isInteger(port) || port > 65_535) throw new ArgumentError(`A port is from 0 to 65535, not ${port}`);
-    if (host === '') throw new ArgumentError("The host is empty: use '0.0.0.0' or '::' to listen on every address");
-    super(runner, { host, port }, options);
-    this.#port = port;
+    const target = tcpTarget(options.host, options.port);
+    super(runner, target, options);
+    this.#port = target.port;
   }
 
   /** Once the site listens, the real port, also where `0` was asked for. */
