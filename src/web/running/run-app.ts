@@ -1,8 +1,22 @@
-import { type Abortable, onAbort } from '../../runtime/cancellation.ts';
+import { ArgumentError } from '../../collections/errors.ts';
+import type { Abortable } from '../../runtime/cancellation.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
+import type { ListenTarget } from '../../server/bind.ts';
 import type { Application } from '../application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from './runner.ts';
-import { type BaseSite, type BoundSocket, SITE_KINDS, type SiteOptions, SockSite, TCPSite, UnixSite } from './sites.ts';
+import {
+  type BaseSite,
+  type BoundSocket,
+  SITE_KINDS,
+  type SiteOptions,
+  SockSite,
+  sockTarget,
+  TCPSite,
+  tcpTarget,
+  UnixSite,
+  unixTarget,
+} from './sites.ts';
+import { watchForStop } from './stop-watch.ts';
 
 export type AppFactory = () => Application | Promise<Application>;
 
@@ -14,7 +28,9 @@ export interface RunAppOptions extends AppRunnerOptions, SiteOptions, Abortable 
   /** A Unix socket. With it or `sock`, TCP is served only if `host` or `port` is given too. */
   path?: string;
   sock?: BoundSocket;
-  /** Whether SIGINT and SIGTERM start the shutdown. Default true. */
+  /** Serves from this many processes, each of which runs the main script again. Default 0: from this one. */
+  workers?: number;
+  /** Whether SIGINT and SIGTERM start the shutdown, and SIGHUP rolls the workers. Default true. */
   handleSignals?: boolean;
   /** Gets the line that says where the server listens. Default `console.log`; `false` for silence. */
   print?: ((line: string) => void) | false;
@@ -27,11 +43,11 @@ const KINDS: OptionKinds<RunAppOptions> = {
   port: 'amount',
   path: 'string',
   sock: 'object',
+  workers: 'amount',
   signal: 'object',
   handleSignals: 'boolean',
   print: 'other',
 };
-const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
 /** Serves `app` until SIGINT, SIGTERM or `signal`, and resolves after the graceful shutdown. */
 export async function runApp(
@@ -39,9 +55,26 @@ export async function runApp(
   options: RunAppOptions = {},
 ): Promise<void> {
   checkOptions('runApp', options, KINDS);
-  const { host, port, path, sock, tls, backlog, signal, handleSignals = true, print = console.log, ...rest } = options;
-  const runner = new AppRunner(await (typeof app === 'function' ? app() : app), rest);
-  const sites = sitesFor(runner, { host, port, path, sock }, { tls, backlog });
+  const {
+    host,
+    port,
+    path,
+    sock,
+    tls,
+    backlog,
+    workers,
+    signal,
+    handleSignals = true,
+    print = console.log,
+    ...rest
+  } = options;
+  const targets = targetsOf({ host, port, path, sock });
+  const createRunner = async (): Promise<AppRunner> =>
+    new AppRunner(await (typeof app === 'function' ? app() : app), rest);
+  if (workers)
+    return (await import('../hosting/workers/run-workers.ts')).runWorkers(workers, targets, createRunner, options);
+  const runner = await createRunner();
+  const sites = targets.map((target) => siteFor(runner, target, { tls, backlog }));
   const stop = watchForStop(signal, handleSignals, () => runner.skipWait());
   try {
     await runner.setup();
@@ -56,44 +89,19 @@ export async function runApp(
   await runner.cleanup().finally(stop.dispose);
 }
 
-function sitesFor(runner: AppRunner, { host, port, path, sock }: RunAppOptions, options: SiteOptions): BaseSite[] {
-  const sites: BaseSite[] = [];
+function targetsOf({ host, port, path, sock }: RunAppOptions): ListenTarget[] {
+  const targets: ListenTarget[] = [];
   if (host !== undefined || port !== undefined || (path === undefined && sock === undefined)) {
-    for (const each of [host].flat()) sites.push(new TCPSite(runner, { ...options, host: each, port }));
+    for (const each of [host].flat()) targets.push(tcpTarget(each, port));
   }
-  if (path !== undefined) sites.push(new UnixSite(runner, path, options));
-  if (sock !== undefined) sites.push(new SockSite(runner, sock, options));
-  return sites;
+  if (path !== undefined) targets.push(unixTarget(path));
+  if (sock !== undefined) targets.push(sockTarget(sock));
+  if (targets.length === 0) throw new ArgumentError('The option host of runApp lists no address');
+  return targets;
 }
 
-interface StopWatch {
-  readonly requested: Promise<void>;
-  isRequested(): boolean;
-  dispose(): void;
-}
-
-/** A process signal that comes when a stop is under way calls `onRepeat`; one more gets Node's default, and kills. */
-function watchForStop(signal: AbortSignal | undefined, handleSignals: boolean, onRepeat: () => void): StopWatch {
-  let isRequested = false;
-  let request!: () => void;
-  const requested = new Promise<void>((resolve) => {
-    request = () => {
-      isRequested = true;
-      resolve();
-    };
-  });
-  const onProcessSignal = (): void => {
-    if (isRequested) {
-      dispose();
-      onRepeat();
-    } else request();
-  };
-  const stopListening = signal && onAbort(signal, request);
-  const dispose = (): void => {
-    stopListening?.();
-    for (const name of STOP_SIGNALS) process.off(name, onProcessSignal);
-  };
-  if (signal?.aborted) request();
-  if (handleSignals) for (const name of STOP_SIGNALS) process.on(name, onProcessSignal);
-  return { requested, isRequested: () => isRequested, dispose };
+function siteFor(runner: AppRunner, target: ListenTarget, options: SiteOptions): BaseSite {
+  if ('port' in target) return new TCPSite(runner, { ...options, host: target.host, port: target.port });
+  if ('path' in target) return new UnixSite(runner, target.path as string, options);
+  return new SockSite(runner, target as BoundSocket, options);
 }

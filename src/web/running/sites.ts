@@ -113,9 +113,14 @@ export class UnixSite extends BaseSite {
   constructor(runner: BaseRunner, first: string | UnixSiteOptions, rest?: SiteOptions) {
     const options = typeof first === 'string' ? { ...rest, path: first } : first;
     checkOptions('UnixSite', options, { ...SITE_KINDS, path: 'string' });
-    if (!options.path) throw new ArgumentError('A UnixSite needs a path');
-    super(runner, { path: options.path }, options);
+    super(runner, unixTarget(options.path), options);
   }
+}
+
+/** @internal */
+export function unixTarget(path: string): ListenTarget {
+  if (!path) throw new ArgumentError('A UnixSite needs a path');
+  return { path };
 }
 
 /** A socket that is bound already: a descriptor, as systemd passes one, or a listening `net.Server` to take over. */
@@ -124,9 +129,12 @@ export type BoundSocket = { fd: number } | NetServer;
 export class SockSite extends BaseSite {
   constructor(runner: BaseRunner, sock: BoundSocket, options: SiteOptions = {}) {
     checkOptions('SockSite', options, SITE_KINDS);
-    if (!Number.isInteger((sock as { fd: number })?.fd) && !(sock as NetServer)?.listening) {
-      throw new ArgumentError('A SockSite takes { fd } or a net.Server that is listening');
-    }
-    super(runner, sock, options);
+    super(runner, sockTarget(sock), options);
   }
+}
+
+/** @internal */
+export function sockTarget(sock: BoundSocket): ListenTarget {
+  if (Number.isInteger((sock as { fd: number })?.fd) || (sock as NetServer)?.listening) return sock;
+  throw new ArgumentError('A SockSite takes { fd } or a net.Server that is listening');
 }
