@@ -3,6 +3,7 @@
 import { performance } from 'node:perf_hooks';
 import { inspect } from 'node:util';
 import { AiowireError, kindOf } from '../collections/errors.ts';
+import { serverChannels } from '../runtime/diagnostics.ts';
 import { isCausedBy } from '../runtime/job.ts';
 import { HTTPException } from './exceptions/http-exception.ts';
 import type { Request } from './request.ts';
@@ -13,6 +14,11 @@ import { StreamResponse } from './stream-response.ts';
 const PEER_LEFT = 499;
 
 export function dispatch(request: Request): void {
+  if (serverChannels.start.hasSubscribers) serverChannels.begin(request, () => callHandler(request));
+  else callHandler(request);
+}
+
+function callHandler(request: Request): void {
   try {
     const result = request.context.server.handler(request);
     if (result instanceof StreamResponse) answer(request, result);
@@ -73,6 +79,7 @@ async function answerError(request: Request, error: unknown): Promise<void> {
   else if (!(canAnswer && error instanceof HTTPException)) {
     const cause = error instanceof AiowireError ? `: ${error.message}` : '';
     server.log.error({ err: error }, `Error handling ${subject}${cause}`);
+    if (serverChannels.error.hasSubscribers) serverChannels.error.publish({ request, error });
   }
   if (!canAnswer && response !== undefined) response.breakOff(error);
   else if (!canAnswer) exchange.drop(error);
@@ -92,6 +99,7 @@ function internalError({ context }: Request, error: unknown): Response {
 
 function finish(request: Request): void {
   const { context } = request;
+  if (serverChannels.end.hasSubscribers) serverChannels.end.publish({ request, response: sentResponse(request) });
   if (context.startedAt > 0) {
     const durationMs = performance.now() - context.startedAt;
     context.onDone(() => logAccess(request, durationMs));
@@ -100,7 +108,10 @@ function finish(request: Request): void {
 }
 
 function logAccess(request: Request, durationMs: number): unknown {
-  const { exchange, response, server, loggedAs } = request.context;
-  const sent = response?.status === exchange.status ? response : new Response({ status: exchange.status || PEER_LEFT });
-  return server.accessLogger?.log(loggedAs ?? request, sent, durationMs);
+  const { server, loggedAs } = request.context;
+  return server.accessLogger?.log(loggedAs ?? request, sentResponse(request), durationMs);
+}
+
+function sentResponse({ context: { exchange, response } }: Request): StreamResponse {
+  return response?.status === exchange.status ? response : new Response({ status: exchange.status || PEER_LEFT });
 }

@@ -1,5 +1,6 @@
 // The innermost layer. It tries again only where the failure shows that the request did no harm.
 import type { FieldList } from '../../http/fields.ts';
+import { clientChannels } from '../../runtime/diagnostics.ts';
 import { Attempt } from '../attempt.ts';
 import type { ClientRequest } from '../request.ts';
 import type { ClientResponse } from '../response.ts';
@@ -14,7 +15,8 @@ export function send(
   wasStale = false,
 ): Promise<ClientResponse> {
   const attempt = new Attempt(request, fields, wasStale);
-  return attempt.run().catch((error) => {
+  const running = clientChannels.hasSubscribers ? clientChannels.observe(request, () => attempt.run()) : attempt.run();
+  return running.catch((error) => {
     if (request.call.settings.retryConnection && request.replayable) {
       const hint = attempt.retryHint;
       if (hint === 'stale' && !wasStale && request.idempotent) return send(request, fields, refusals, true);

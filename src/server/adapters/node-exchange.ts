@@ -1,7 +1,8 @@
 // One request of a node:http server. The connection is that server's, so the exchange stands in for it with our host.
 import { Buffer } from 'node:buffer';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { findField, isNamed, joinFields } from '../../http/fields.ts';
+import type { Duplex } from 'node:stream';
+import { type FieldList, findField, isNamed, joinFields } from '../../http/fields.ts';
 import type { RequestHead } from '../../http/request-head.ts';
 import { HttpVersion10, HttpVersion11 } from '../../http/version.ts';
 import { wantsKeepAlive } from '../../http1/connection-fields.ts';
@@ -17,6 +18,7 @@ const NODE_HTTP: Carrier = {
   upgradeAdvice: "add server.on('upgrade', listener.upgrade)",
 };
 const NOTHING = Buffer.alloc(0);
+const queuedBySocket = new WeakMap<Duplex, Set<() => void>>();
 
 export function serveNodeRequest(request: IncomingMessage, response: ServerResponse, host: ConnectionHost): void {
   if (request.socket.destroyed) return;
@@ -43,7 +45,8 @@ class NodeExchange extends StreamExchange implements ServerConnection {
     response.on('close', onClose).on('error', onClose);
     // A pipelined response that is waiting for its turn is not told when the connection closes.
     if (response.socket === null) {
-      request.on('close', () => request.socket.destroyed && this.closed());
+      const queued = queuedOn(request.socket).add(onClose);
+      response.once('close', () => queued.delete(onClose));
     }
     if (head.contentLength || findField(head.fields, 'transfer-encoding') !== undefined) this.#openBody();
   }
@@ -73,16 +76,11 @@ class NodeExchange extends StreamExchange implements ServerConnection {
       this.closed();
       return;
     }
-    const fields: string[] = [];
-    for (let index = 0; index < head.fields.length; index += 2) {
-      const name = head.fields[index];
-      // node:http throws if it sees Trailer on a response that is not chunked, and we send no trailers.
-      if (!isNamed(name, 'trailer')) fields.push(name, asByteString(head.fields[index + 1]));
-    }
-    if (head.close || this.#isShuttingDown) fields.push('Connection', 'close');
+    setFields(response, head.fields);
+    if (head.close || this.#isShuttingDown) response.setHeader('Connection', 'close');
     // Last: node:http garbles a Content-Disposition beyond ASCII that follows it.
-    if (head.contentLength !== undefined) fields.push('Content-Length', String(head.contentLength));
-    response.writeHead(head.status, asByteString(head.reason), fields);
+    if (head.contentLength !== undefined) response.setHeader('Content-Length', head.contentLength);
+    response.writeHead(head.status, asByteString(head.reason));
     if (body !== 'streamed') return;
     if (this.sendsBody) response.write(NOTHING);
     else response.flushHeaders();
@@ -116,4 +114,29 @@ class NodeExchange extends StreamExchange implements ServerConnection {
     this.receiveBody(request, () => false);
     request.resume();
   }
+}
+
+/** Ours replace what the host has set under the same name, cookies aside. */
+function setFields(response: ServerResponse, fields: FieldList): void {
+  for (const name of response.getHeaderNames()) {
+    if (name !== 'set-cookie' && findField(fields, name) !== undefined) response.removeHeader(name);
+  }
+  for (let index = 0; index < fields.length; index += 2) {
+    // node:http throws if it sees Trailer on a response that is not chunked, and we send no trailers.
+    if (!isNamed(fields[index], 'trailer')) response.appendHeader(fields[index], asByteString(fields[index + 1]));
+  }
+}
+
+/** One listener for each socket, however deep its pipeline. */
+function queuedOn(socket: Duplex): Set<() => void> {
+  let queued = queuedBySocket.get(socket);
+  if (queued === undefined) {
+    const created = new Set<() => void>();
+    socket.once('close', () => {
+      for (const onClose of created) onClose();
+    });
+    queuedBySocket.set(socket, created);
+    queued = created;
+  }
+  return queued;
 }

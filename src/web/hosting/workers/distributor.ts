@@ -13,7 +13,6 @@ export class Distributor {
   /** In turn. A worker is offered one connection at a time, so a busy one gets fewer. */
   readonly #free = new Set<WorkerProcess>();
   readonly #waiting = new Fifo<Socket>();
-  #waitingCount = 0;
   #isClosed = false;
 
   /** `backlog` also bounds the connections that wait here for a worker. */
@@ -49,36 +48,30 @@ export class Distributor {
     this.#isClosed = true;
     for (const server of this.#servers.splice(0)) server.close();
     const workers = [...this.#serving];
-    for (let turn = 0; this.#waitingCount > 0; turn++) {
-      if (workers.length === 0) this.#dequeue().destroy();
+    for (let turn = 0; this.#waiting.length > 0; turn++) {
+      if (workers.length === 0) this.#waiting.shift()?.destroy();
       else this.#hand(workers[turn % workers.length]);
     }
   }
 
   #enqueue(socket: Socket): void {
-    if (this.#isClosed || (this.#backlog > 0 && this.#waitingCount >= this.#backlog)) socket.destroy();
+    if (this.#isClosed || (this.#backlog > 0 && this.#waiting.length >= this.#backlog)) socket.destroy();
     else {
       this.#waiting.push(socket);
-      this.#waitingCount++;
       this.#deal();
     }
   }
 
-  #dequeue(): Socket {
-    this.#waitingCount--;
-    return this.#waiting.shift() as Socket;
-  }
-
   #deal(): void {
     for (const worker of this.#free) {
-      if (this.#waitingCount === 0) return;
+      if (this.#waiting.length === 0) return;
       this.#free.delete(worker);
       this.#hand(worker);
     }
   }
 
   #hand(worker: WorkerProcess): void {
-    const socket = this.#dequeue();
+    const socket = this.#waiting.shift() as Socket;
     worker.hand(socket, (wasAccepted) => {
       if (wasAccepted) {
         // Only our copy of the descriptor.
