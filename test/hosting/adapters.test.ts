@@ -12,7 +12,7 @@ import { ca, serverTls } from '../support/certificates.ts';
 import { captureLogs } from '../support/logs.ts';
 import { appWith, say, serve } from '../support/serve.ts';
 import { dial, latch, listen, scriptedServer } from '../support/wire.ts';
-import { dialHttp2, overHttp1 } from './support/carriers.ts';
+import { CARRIERS, dialHttp2, overHttp1 } from './support/carriers.ts';
 
 const GET = 'GET / HTTP/1.1\r\nHost: a\r\n\r\n';
 const get = (handler, ...extra) => handler(new Request('http://test/'), ...extra);
@@ -137,6 +137,57 @@ describe('toNodeListener', () => {
     wire.send(`GET / HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: h2c\r\n\r\n${GET}`);
     assert.equal((await wire.message()).body, 'got ');
     assert.equal(await wire.rest(), '');
+  });
+});
+
+describe('WebSockets', () => {
+  async function echo(request) {
+    const socket = new web.WebSocketResponse();
+    await socket.prepare(request);
+    for await (const { data } of socket) await socket.sendStr(data);
+    return socket;
+  }
+
+  test('work through listener.upgrade, and get 1001 when it closes', async (t) => {
+    const listener = web.toNodeListener(appWith(echo));
+    const url = `ws://127.0.0.1:${await listen(t, createServer(listener).on('upgrade', listener.upgrade))}`;
+    await using session = new ClientSession();
+    const socket = await session.wsConnect(url);
+    await socket.sendStr('hi');
+    assert.equal(await socket.receiveStr(), 'hi');
+    await Promise.all([listener.close(), socket.receive()]);
+    assert.equal(socket.closeCode, 1001);
+    await assert.rejects(session.wsConnect(url), { status: 503 });
+  });
+
+  test('are a logged 500 that says what to do where an adapter cannot upgrade', async (t) => {
+    const { logged } = captureLogs(t);
+    const headers = {
+      Connection: 'Upgrade',
+      Upgrade: 'websocket',
+      'Sec-WebSocket-Version': '13',
+      'Sec-WebSocket-Key': Buffer.alloc(16).toString('base64'),
+    };
+    for (const [carrier, advice] of [
+      ['a node:http listener', /listener\.upgrade/],
+      ['a fetch handler', /use runApp or toNodeListener/],
+    ]) {
+      const { send } = await CARRIERS[carrier](t, appWith(echo));
+      assert.equal((await send('GET', '/', { headers })).status, 500);
+      assert.equal((await logged(advice)).err.code, 'ERR_CANNOT_UPGRADE');
+    }
+  });
+
+  test('keep to HTTP/1.1 on a port that speaks HTTP/2', async (t) => {
+    const server = await serve(t, echo, { http2: true, tls: serverTls });
+    await using session = new ClientSession({ http2: true, connector: new TCPConnector({ tls: { ca } }) });
+    const refused = await session.get(server.makeUrl('/'));
+    assert.deepEqual([refused.version.major, refused.ok], [2, false]);
+    const socket = await session.wsConnect(server.makeUrl('/'));
+    await socket.sendStr('hi');
+    assert.equal(await socket.receiveStr(), 'hi');
+    await session.close();
+    await server.close();
   });
 });
 

@@ -6,7 +6,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { describe, test } from 'node:test';
-import { gunzipSync, gzipSync } from 'node:zlib';
+import { createGunzip, gunzipSync, gzipSync } from 'node:zlib';
 import * as web from 'aiowire/web';
 import { captureLogs } from '../support/logs.ts';
 import { scratchFolder } from '../support/scratch.ts';
@@ -300,6 +300,24 @@ for (const [name, open] of Object.entries(CARRIERS)) {
       await send('GET', '/', { signal: leaving.signal });
       leaving.abort();
       assert.equal((await outcome).code, 'ERR_PEER_GONE');
+    });
+
+    test('sends each event at once, compressed or not, and ends the stream in a shutdown', async (t) => {
+      const handler = async (request) => {
+        const events = new web.EventSourceResponse();
+        await events.prepare(request);
+        await events.send({ data: 'é' });
+        await events.wait();
+        return events;
+      };
+      const app = appWith(handler, { middlewares: [web.compressionMiddleware()] });
+      const { send, close } = await open(t, app, { shutdownTimeoutMs: 20_000 });
+      const { body, values } = await send('GET', '/', { headers: { 'accept-encoding': 'gzip' } });
+      const decoded = values('content-encoding').length > 0 ? Readable.from(body).pipe(createGunzip()) : body;
+      const chunks = decoded[Symbol.asyncIterator]();
+      assert.equal(await nextText(chunks), 'data: é\n\n');
+      const [last] = await Promise.all([chunks.next(), close()]);
+      assert.equal(last.done, true);
     });
 
     test('writes the access log', async (t) => {
