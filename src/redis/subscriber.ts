@@ -21,6 +21,7 @@ export class RedisSubscriber {
   /** Wakes the loop of each channel that waits for the connection. */
   readonly #sleepers = new Map<string, () => void>();
   #isDown = false;
+  #failure: unknown;
 
   /** `client` is not connected yet, and is this object's own. */
   constructor(client: RedisClientLike) {
@@ -59,7 +60,7 @@ export class RedisSubscriber {
       // The caller stores this promise, and must have done so before `finally` clears it.
       await undefined;
       while (channel.isSubscribed !== (channel.receiver !== undefined)) {
-        if (this.isOver) throw new BroadcastError('ERR_REDIS_OFFLINE', 'the connection to Redis has ended');
+        if (this.isOver) throw this.#failure ?? new BroadcastError('ERR_BROADCAST_CLOSED', 'the backend is closed');
         if (this.#client.isReady) await this.#toggle(name, channel);
         else await new Promise<void>((resolve) => this.#sleepers.set(name, resolve));
         this.#sleepers.delete(name);
@@ -102,6 +103,8 @@ export class RedisSubscriber {
   }
 
   #giveUp(error: unknown): void {
+    if (this.isOver) return;
+    this.#failure = error;
     const channels = [...this.#channels.values()];
     this.close();
     for (const { receiver } of channels) receiver?.onError(error);
