@@ -150,15 +150,18 @@ export class WebSocketConnection implements SocketOwner, ReaderOwner, WriterOwne
   }
 
   onMessage(data: Buffer, isBinary: boolean): void {
+    this.#reader.noteDelivery();
     this.inbox.push(isBinary ? createMessage(WSMsgType.BINARY, data) : createMessage(WSMsgType.TEXT, data.toString()));
   }
 
   onPing(data: Buffer): void {
+    this.#reader.noteDelivery();
     if (this.settings.autoping) this.writer.answerPing(data);
     else this.inbox.push(createMessage(WSMsgType.PING, data));
   }
 
   onPong(data: Buffer): void {
+    this.#reader.noteDelivery();
     if (!this.settings.autoping) this.inbox.push(createMessage(WSMsgType.PONG, data));
   }
 

@@ -4,9 +4,11 @@ import type { Duplex, Writable } from 'node:stream';
 import { Fifo } from '../collections/fifo.ts';
 import type { WebSocketError } from './errors.ts';
 import { createReceiver, type Deflate, explainFault, type FrameSink } from './framing.ts';
+import { Trickle } from './trickle.ts';
 
 /** Deflate expands a thousandfold, so compressed input goes in by slices, and can be held back between them. */
 const SLICE_SIZE = 4096;
+const MANY_READS = 1024;
 
 export interface ReaderOwner extends FrameSink {
   readonly isServer: boolean;
@@ -25,6 +27,8 @@ export class FrameReader {
   // Made by the first byte, since many connections only listen.
   #receiver: Writable | undefined;
   #waiting: Fifo<Buffer> | undefined;
+  #readsSinceDelivery = 0;
+  #trickle: Trickle | undefined;
   #isInflating = false;
   #isPaused = false;
   #isAtEof = false;
@@ -36,20 +40,22 @@ export class FrameReader {
   }
 
   feed(chunk: Buffer): void {
-    if (this.#isStopped) return;
-    const owner = this.#owner;
-    this.#receiver ??= createReceiver(owner, owner.isServer, owner.settings.maxMsgSize, owner.deflate);
-    if (owner.deflate === undefined) {
-      this.#receiver.write(chunk);
-      if (this.#receiver.errored) this.#fail(this.#receiver.errored);
+    if (++this.#readsSinceDelivery > MANY_READS) {
+      this.#trickle ??= new Trickle((piece) => this.#parse(piece));
+      this.#trickle.add(chunk);
     } else {
-      this.#waiting ??= new Fifo();
-      this.#waiting.push(chunk);
-      this.#advance();
+      this.#trickle?.flush();
+      this.#parse(chunk);
     }
   }
 
+  /** The owner calls this for each message, ping and pong. */
+  noteDelivery(): void {
+    this.#readsSinceDelivery = 0;
+  }
+
   feedEof(): void {
+    this.#trickle?.flush();
     this.#isAtEof = true;
     this.#advance();
   }
@@ -64,6 +70,20 @@ export class FrameReader {
     this.#isStopped = true;
     this.#waiting = undefined;
     this.#setPaused(false);
+  }
+
+  #parse(chunk: Buffer): void {
+    if (this.#isStopped) return;
+    const owner = this.#owner;
+    this.#receiver ??= createReceiver(owner, owner.isServer, owner.settings.maxMsgSize, owner.deflate);
+    if (owner.deflate === undefined) {
+      this.#receiver.write(chunk);
+      if (this.#receiver.errored) this.#fail(this.#receiver.errored);
+    } else {
+      this.#waiting ??= new Fifo();
+      this.#waiting.push(chunk);
+      this.#advance();
+    }
   }
 
   #advance(): void {

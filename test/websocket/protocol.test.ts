@@ -199,6 +199,18 @@ for (const [end, connect] of Object.entries(ENDS)) {
       await fc.assert(property, { seed: 6455, numRuns: 60 });
     });
 
+    test('reads a long message that comes a byte at a time', async (t) => {
+      const { ws, wire, send, peerFrame } = await connect(t);
+      const data = randomBytes(20_000);
+      for (const byte of peerFrame(BINARY, data)) {
+        wire.send(Buffer.of(byte));
+        await setImmediate();
+      }
+      assert.deepEqual(await ws.receiveBytes(), data);
+      send([TEXT, 'next']);
+      assert.equal(await ws.receiveStr(), 'next');
+    });
+
     test('delivers a message that came with the handshake', async (t) => {
       const { ws } = await connect(t, {}, [
         [TEXT, 'early'],

@@ -56,7 +56,7 @@ export class Topic<T> implements TopicReceiver, SubscriptionSource<T> {
   }
 
   async #join(backend: BroadcastBackend): Promise<void> {
-    // The first subscription is added after the constructor, and must be there to hear of a failure.
+    // Even a throw is heard later, when the first subscription has been added and can be told.
     const joining = new Promise<void>((resolve) => resolve(backend.subscribe(this.name, this)));
     await joining.catch((cause) => {
       this.onError(cause);
