@@ -1,6 +1,25 @@
-// Compiles src/ into a fresh dist/, so that a deleted source file leaves nothing behind.
+// Builds dist/ afresh: declarations by tsc, and the code joined into a few files, since Node takes longer to find
+// and link two hundred small modules than to run them.
 import { spawnSync } from 'node:child_process';
-import { rmSync } from 'node:fs';
+import { chmodSync, rmSync } from 'node:fs';
+import { build } from 'rolldown';
+
+const ENTRIES = ['index', 'web', 'testing/index', 'redis/index', 'cli/main'];
 
 rmSync('dist', { recursive: true, force: true });
-process.exit(spawnSync('tsc', { stdio: 'inherit', shell: true }).status ?? 1);
+const { status } = spawnSync('tsc', { stdio: 'inherit', shell: true });
+if (status !== 0) process.exit(status ?? 1);
+
+await build({
+  input: Object.fromEntries(ENTRIES.map((name) => [name, `src/${name}.ts`])),
+  platform: 'node',
+  external: (name) => /^[@a-z][^\\]*$/.test(name) && !name.startsWith('src/'),
+  output: {
+    dir: 'dist',
+    chunkFileNames: 'chunks/[name].js',
+    sourcemap: true,
+    sourcemapExcludeSources: true,
+    comments: false,
+  },
+});
+chmodSync('dist/cli/main.js', 0o755);

@@ -10,9 +10,9 @@ import {
   compress,
   decodeContent,
   SUPPORTED_CODINGS,
-} from '../../dist/body/content-coding.js';
-import { decodeText, encodeText } from '../../dist/body/text.js';
-import { ZstdFrames } from '../../dist/body/zstd-frames.js';
+} from '../../src/body/content-coding.ts';
+import { decodeText, encodeText } from '../../src/body/text.ts';
+import { ZstdFrames } from '../../src/body/zstd-frames.ts';
 import { latch } from '../support/wire.ts';
 import { recordingSource, trickled } from './feeding.ts';
 
