@@ -1,6 +1,6 @@
 // Load from wrk and h2load. The answer is checked before and after, and any error during the load fails the run.
 import assert from 'node:assert/strict';
-import { DRIVER, programPath, start } from './processes.js';
+import { DRIVER, programPath, runProgram, start } from './processes.js';
 
 export const BROWSER_HEADERS = {
   'User-Agent': 'Mozilla/5.0 (X11; Linux x86_64) AppleWebKit/537.36 (KHTML, like Gecko) Chrome/140.0.0.0 Safari/537.36',
@@ -42,7 +42,24 @@ export async function wrk(server, request, { seconds, warmUpSeconds }) {
   const { requests, microseconds, p99 } = await load(seconds);
   const peak = server.peakMegabytes();
   await verify();
-  return { 'requests/s': (requests * 1e6) / microseconds, 'p99 ms': p99 / 1000, 'peak MB': peak };
+  const lines = [
+    `${method} ${path} HTTP/1.1`,
+    'Host: 127.0.0.1',
+    ...Object.entries(headers).map((pair) => pair.join(': ')),
+  ];
+  const latency =
+    pipeline === 1
+      ? { 'p99 ms': p99 / 1000 }
+      : await runProgram(
+          DRIVER,
+          'pipelined-latency.js',
+          `${lines.join('\r\n')}\r\n\r\n`,
+          server.port,
+          connections,
+          pipeline,
+          seconds,
+        );
+  return { 'requests/s': (requests * 1e6) / microseconds, ...latency, 'peak MB': peak };
 }
 
 export async function h2load(server, { path, expected }, { seconds, warmUpSeconds }) {

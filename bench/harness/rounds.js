@@ -34,7 +34,7 @@ function summarize(rounds) {
     Object.keys(rounds[0]).map((metric) => {
       const sorted = rounds.map((round) => round[metric]).sort((a, b) => a - b);
       const median = (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
-      if (!Number.isFinite(median)) throw new Error(`${metric} was not measured`);
+      if (!(median > 0 && median < Infinity)) throw new Error(`${metric} was not measured`);
       return [metric, { median, spread: (sorted.at(-1) - sorted[0]) / 2 / median }];
     }),
   );

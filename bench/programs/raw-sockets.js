@@ -10,7 +10,7 @@ function open(port, request, status) {
       onBytes(size) {
         const head = buffer.toString('latin1', 0, size);
         if (!head.startsWith(`HTTP/1.1 ${status} `)) throw new Error(`Wrong answer: ${head}`);
-        connection.onBytes = () => {};
+        Object.assign(connection, { firstAnswerSize: size, onBytes() {} });
         resolve(connection);
       },
       socket: connect({
