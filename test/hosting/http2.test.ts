@@ -38,11 +38,11 @@ function headersFrame(streamId, flags, fields = {}) {
 const OPENING = PREFACE + frame(SETTINGS, 0, 0);
 const resetFrame = (streamId, code) => frame(RST_STREAM, 0, streamId, `\0\0\0${String.fromCharCode(code)}`);
 
-async function nextPayload(wire, type) {
+async function nextPayload(wire, ...types) {
   for (;;) {
     const head = Buffer.from(await wire.take(9), 'latin1');
     const payload = await wire.take(head.readUIntBE(0, 3));
-    if (head[3] === type) return payload;
+    if (types.includes(head[3])) return payload;
   }
 }
 
@@ -119,13 +119,15 @@ test("HTTP/2 is off unless asked for, and a runner's choice is its sites' defaul
 
 test('a head is read as HTTP/1.1 would read it', async (t) => {
   const server = await start(t, (request) => say(`${request.host} ${request.rawPath}`)());
-  const ask = async (fields) => nextPayload((await server.dial()).send(OPENING + headersFrame(1, 1, fields)), DATA);
+  const ask = async (fields) =>
+    nextPayload((await server.dial()).send(OPENING + headersFrame(1, 1, fields)), DATA, RST_STREAM, GOAWAY);
   assert.equal(await ask({ ':path': '/\xc3\xa9', host: 'TEST' }), 'test /%C3%A9');
   assert.equal(await ask({ ':method': 'OPTIONS', ':path': '*' }), 'test *');
   assert.match(await ask({ host: 'other' }), /^400.*more than one host/);
-  assert.match(await ask({ ':authority': 'user@test' }), /^400/);
-  assert.match(await ask({ ':path': '/a#b' }), /^400/);
-  assert.match(await ask({ ':scheme': 'other', ':path': 'a' }), /^400/);
+  // Newer versions of nghttp2 catch some of these first, and answer with PROTOCOL_ERROR.
+  for (const fields of [{ ':authority': 'user@test' }, { ':path': '/a#b' }, { ':scheme': 'other', ':path': 'a' }]) {
+    assert.match(await ask(fields), /^400|\0\0\0\x01$/);
+  }
 });
 
 test('the default limits give 414 and 431, and the connection goes on', async (t) => {
@@ -185,6 +187,20 @@ test('a reset with any code, or a lost connection, never passes for the end of a
     end(wire);
     assert.equal(await outcome, 'ERR_PEER_GONE');
   }
+});
+
+test('a reset without an error code ends a write that waits for the window', async (t) => {
+  const outcome = latch();
+  const server = await start(t, async (request) => {
+    const response = new web.StreamResponse();
+    await response.prepare(request);
+    outcome.resolve(await response.write(Buffer.alloc(100_000)).catch((error) => error.code));
+    return response;
+  });
+  const wire = (await server.dial()).send(OPENING + headersFrame(1, END_STREAM));
+  await nextPayload(wire, DATA);
+  wire.send(resetFrame(1, 0));
+  assert.equal(await outcome, 'ERR_PEER_GONE');
 });
 
 test('an unread body holds its sender up, and is cut off after lingeringTimeMs', async (t) => {

@@ -13,6 +13,10 @@ const HTTP2: Carrier = { name: 'HTTP/2', highestStatus: 599, upgradeAdvice: 'use
 const WITH_BODY = { endStream: false };
 const WITHOUT_BODY = { endStream: true };
 
+function destroySoon(this: ServerHttp2Stream): void {
+  process.nextTick(() => this.destroy());
+}
+
 export class Http2Exchange extends StreamExchange {
   readonly #stream: ServerHttp2Stream;
   readonly #connection: Http2Connection;
@@ -26,9 +30,9 @@ export class Http2Exchange extends StreamExchange {
     this.#stream = stream;
     this.#connection = connection;
     stream.on('close', () => this.#onStreamClose());
+    // After a reset without an error code, node:http2 would wait for reads and writes that may never finish.
+    stream.on('aborted', destroySoon);
     if (stream.endAfterHeaders || head.contentLength === 0 || head.method === 'CONNECT') return;
-    // A reset without an error code ends the stream as a whole body would, and closes it only once that is read.
-    stream.on('aborted', () => this.intake?.discard());
     stream.on('trailers', (_trailers, _flags, raw?: string[]) => {
       this.trailers = raw;
     });
