@@ -9,6 +9,7 @@ import { setImmediate } from 'node:timers/promises';
 import { connect as connectTls } from 'node:tls';
 import { ClientSession, TCPConnector } from 'aiowire';
 import * as web from 'aiowire/web';
+import fc from 'fast-check';
 import { ca, serverTls } from '../support/certificates.ts';
 import { captureLogs } from '../support/logs.ts';
 import { scratchFolder } from '../support/scratch.ts';
@@ -17,7 +18,7 @@ import { latch, Wire } from '../support/wire.ts';
 import { dialHttp2 } from './support/carriers.ts';
 
 const PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n';
-const [DATA, HEADERS, RST_STREAM, SETTINGS, PING, GOAWAY] = [0, 1, 3, 4, 6, 7];
+const [DATA, HEADERS, RST_STREAM, SETTINGS, PING, GOAWAY, WINDOW_UPDATE] = [0, 1, 3, 4, 6, 7, 8];
 const [END_STREAM, END_HEADERS] = [1, 4];
 
 function frame(type, flags, streamId, payload = '') {
@@ -225,7 +226,7 @@ test('a stalled stream is reset alone, however small its response', async (t) =>
   const noWindow = frame(SETTINGS, 0, 0, '\0\x04\0\0\0\0');
   const wire = (await server.dial()).send(PREFACE + noWindow + headersFrame(1, END_STREAM));
   assert.equal(await nextPayload(wire, RST_STREAM), '\0\0\0\x02');
-  assert.equal(await nextPayload(wire.send(frame(PING, 0, 0, '12345678')), PING), '12345678');
+  assert.notEqual(await nextPayload(wire.send(headersFrame(3, END_STREAM)), HEADERS), '');
 });
 
 test("large responses that wait do not use up the session's memory", async (t) => {
@@ -273,7 +274,8 @@ test('handlers left running by resets are bounded, and those that end are not co
     id += 2;
   }
   entered = { resolve: assert.fail };
-  assert.equal(await nextPayload(wire.send(headersFrame(id, END_STREAM)), RST_STREAM), '\0\0\0\x07');
+  const goAway = await nextPayload(wire.send(headersFrame(id, END_STREAM)), GOAWAY);
+  assert.equal(goAway.charCodeAt(3), id - 2);
   await wire.rest();
 });
 
@@ -296,6 +298,30 @@ test('broken framing ends that connection alone', async (t) => {
     await (await server.dial()).send(bytes).rest();
   }
   assert.equal(await textOf(session.send('GET', '/')), 'ok');
+});
+
+test("a request right behind the peer's GOAWAY does no harm", async (t) => {
+  const server = await start(t, say('ok'));
+  for (let round = 0; round < 30; round++) {
+    const requests = headersFrame(1, END_STREAM) + frame(GOAWAY, 0, 0, '\0'.repeat(8)) + headersFrame(3, END_STREAM);
+    const wire = (await server.dial()).send(OPENING + requests);
+    assert.equal(await nextPayload(wire, DATA), 'ok');
+    await wire.rest();
+  }
+});
+
+test('a quiet stream is kept, unless its session has died of a protocol error', async (t) => {
+  const signals = [];
+  const handler = (request) => {
+    signals.push(request.signal);
+    return web.sleep(60_000, { signal: request.signal });
+  };
+  const server = await start(t, handler, { sendTimeoutMs: 30 });
+  const wire = (await server.dial()).send(OPENING + headersFrame(1, END_STREAM));
+  for (let count = 0; count < 3; count++) await nextPayload(wire, PING);
+  assert.equal(signals[0].aborted, false);
+  wire.send(frame(DATA, 0, 1, 'after the end'));
+  await once(signals[0], 'abort');
 });
 
 test('forceClose sends GOAWAY, and the other streams finish', async (t) => {
@@ -340,4 +366,69 @@ test('a shutdown lets a TLS handshake finish', async (t) => {
   const wire = new Wire(connectTls({ socket, ca, servername: 'localhost' })).send('GET / HTTP/1.1\r\nHost: a\r\n\r\n');
   assert.equal((await wire.message()).body, 'ok');
   await closing;
+});
+
+test('whatever a peer does to its streams, every handler ends and only their own errors are logged', async (t) => {
+  const { records } = captureLogs(t);
+  const large = Buffer.alloc(300_000);
+  const handlers = {
+    small: say('ok'),
+    large: () => new web.Response({ body: large }),
+    read: async (request) => say(await request.text())(),
+    echo: (request) => new web.Response({ body: request.content }),
+    wait: (request) => web.sleep(60_000, { signal: request.signal }),
+    close: () => new web.Response({ text: 'bye', headers: { Connection: 'close' } }),
+    fail: async (request) => {
+      const response = new web.StreamResponse();
+      await response.prepare(request);
+      await response.write('half');
+      throw new Error('on purpose');
+    },
+  };
+  const server = await start(t, (request) => handlers[request.path.slice(1)](request), {
+    shutdownTimeoutMs: 10_000,
+    sendTimeoutMs: 100,
+    lingeringTimeMs: 100,
+  });
+  const action = fc.oneof(
+    fc.constantFrom(0, 2, 8).map((code) => (id) => resetFrame(id, code)),
+    fc.constantFrom(0, END_STREAM).map((flags) => (id) => frame(DATA, flags, id, 'data')),
+    fc.constant((id) => frame(WINDOW_UPDATE, 0, id, '\0\x10\0\0') + frame(WINDOW_UPDATE, 0, 0, '\0\x10\0\0')),
+    fc.constantFrom('\0', '\x02').map((code) => () => frame(GOAWAY, 0, 0, `\0\0\0\0\0\0\0${code}`)),
+    fc.constant(() => undefined),
+    fc.constant(() => undefined),
+  );
+  const stream = fc.record({
+    method: fc.constantFrom('GET', 'HEAD', 'POST'),
+    path: fc.constantFrom(...Object.keys(handlers)),
+    flags: fc.constantFrom(0, END_STREAM),
+    actions: fc.array(action, { maxLength: 4 }),
+  });
+  const ending = fc.constantFrom('end', 'destroy', 'resetAndDestroy');
+  const property = fc.asyncProperty(fc.array(stream, { maxLength: 5 }), ending, async (streams, end) => {
+    const { socket } = (await server.dial()).send(OPENING);
+    socket.cork();
+    for (const [index, { method, path, flags, actions }] of streams.entries()) {
+      const id = index * 2 + 1;
+      const head = headersFrame(id, flags, { ':method': method, ':path': `/${path}` });
+      for (const bytes of [head, ...actions.map((each) => each(id))]) {
+        if (bytes !== undefined) socket.write(bytes, 'latin1');
+        else {
+          socket.uncork();
+          await setImmediate();
+          await setImmediate();
+        }
+      }
+    }
+    socket.uncork();
+    await setImmediate();
+    if (socket.writable) socket[end]();
+  });
+  await fc.assert(property, { seed: 1, numRuns: 400 });
+  assert.equal(await textOf(server.session().send('GET', '/small')), 'ok');
+  await server.close();
+  assert.deepEqual(
+    records.filter(({ err }) => err?.message !== 'on purpose'),
+    [],
+  );
 });

@@ -8,14 +8,16 @@ import { text } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
 import { connect as connectTls } from 'node:tls';
 import { fileURLToPath } from 'node:url';
+import { ClientSession, TCPConnector } from 'aiowire';
 import * as web from 'aiowire/web';
 import { ca, serverTls } from '../support/certificates.ts';
-import { run, startNode } from '../support/processes.ts';
+import { run, start, startNode } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { dial, listen, Wire } from '../support/wire.ts';
 import { dialHttp2 } from './support/carriers.ts';
 
 const SCRIPT = fileURLToPath(new URL('fixtures/served.js', import.meta.url));
+const PEM = { cert: String(serverTls.cert), key: String(serverTls.key) };
 
 function launch(t, options, fault) {
   const faultFile = join(scratchFolder(t), 'fault');
@@ -135,6 +137,18 @@ describe('workers', { concurrency: 3 }, () => {
     assert.equal(await held.rest(), '');
   });
 
+  test('a worker that runs out of descriptors loses no connection, and gets more afterwards', async (t) => {
+    const command = ['-c', 'ulimit -n 200 && exec "$@"', 'sh', process.execPath, SCRIPT, '{"port":0,"workers":2}'];
+    const child = start(t, 'sh', command);
+    const port = Number((await child.printed(/Listening on \S+:(\d+)\n/))[1]);
+    const wire = (await dial(t, port)).send('POST /exhaust HTTP/1.1\r\nHost: a\r\nContent-Length: 1\r\n\r\n');
+    await child.printed(/exhausted/);
+    const served = new Set(await Promise.all([1, 2, 3].map(() => askPid({ port }))));
+    assert.equal(served.size, 1);
+    await wire.send('x').message();
+    while (served.size < 2) served.add(await askPid({ port }));
+  });
+
   test('a worker that gets SIGTERM drains and is replaced', async (t) => {
     const child = await running(t, { workers: 1 });
     const wire = await hold(t, child);
@@ -155,7 +169,7 @@ describe('workers', { concurrency: 3 }, () => {
   });
 
   test('they serve HTTP/2 over TLS, and resume the sessions of one another', async (t) => {
-    const child = await running(t, { http2: true, tls: { cert: String(serverTls.cert), key: String(serverTls.key) } });
+    const child = await running(t, { http2: true, tls: PEM });
     const response = await dialHttp2(t, `https://127.0.0.1:${child.port}`).send('GET', '/');
     assert.ok(child.pids('built').includes(Number(await response.text())));
     let session;
@@ -169,6 +183,20 @@ describe('workers', { concurrency: 3 }, () => {
       assert.equal(socket.isSessionReused(), expectsReuse);
       socket.destroy();
     }
+  });
+
+  test('a roll fails no HTTP/2 request', async (t) => {
+    const child = await running(t, { http2: true, workers: 1, tls: PEM });
+    await using session = new ClientSession({ http2: true, connector: new TCPConnector({ tls: { ca } }) });
+    const served = new Set();
+    const load = Array.from({ length: 8 }, async () => {
+      while (child.pids('cleaned').length === 0 || served.size < 2) {
+        served.add(await (await session.post(`https://127.0.0.1:${child.port}/`, { data: 'x' })).text());
+        if (served.size === 1 && !child.killed) child.kill('SIGHUP');
+      }
+    });
+    await Promise.all(load);
+    assert.deepEqual([...served].map(Number).sort(), child.pids('built'));
   });
 
   test('a failed start-up rejects once, with its error', async (t) => {

@@ -1,6 +1,6 @@
 // Serves one HTTP/2 connection. node:http2 does the framing; this class turns streams into exchanges, and decides
 // when the connection has been idle, or abused, for long enough.
-import type { ServerHttp2Session, ServerHttp2Stream } from 'node:http2';
+import type { ServerHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import type { FieldList } from '../../http/fields.ts';
 import { Deadline } from '../../runtime/deadline.ts';
@@ -13,25 +13,21 @@ import { checkHead } from '../streams/heads.ts';
 import { Http2Exchange } from './exchange.ts';
 import { reportedHeadOf } from './fields.ts';
 import type { Http2Limits } from './options.ts';
-import { openSession } from './session.ts';
+import { Session, type SessionOwner } from './session.ts';
 
-const REFUSED_STREAM = 7;
-
-function ignore(): void {}
-
-export class Http2Connection implements ServerConnection {
+export class Http2Connection implements ServerConnection, SessionOwner {
   readonly peer: Peer;
   readonly host: ConnectionHost;
   isShuttingDown = false;
   readonly #socket: Duplex;
-  readonly #session: ServerHttp2Session;
+  readonly #session: Session;
   readonly #maxOrphans: number;
   readonly #open = new Set<Http2Exchange>();
   /** Exchanges whose stream has closed while their handler runs on. The peer's stream limit no longer counts them. */
   readonly #orphans = new Set<Http2Exchange>();
-  /** Runs while no stream is open. Pings and other frames do not restart it. */
+  /** Closes an idle connection, and probes a busy one. Pings and other frames do not restart it. */
   readonly #timer = new Deadline(() => this.#timedOut());
-  #state: 'fresh' | 'serving' | 'closing' | 'closed' = 'fresh';
+  #state: 'fresh' | 'serving' | 'closing' | 'ended' | 'closed' = 'fresh';
 
   constructor(socket: Duplex, host: ConnectionHost, limits: Http2Limits) {
     this.peer = peerOf(socket);
@@ -42,18 +38,27 @@ export class Http2Connection implements ServerConnection {
     socket.allowHalfOpen = false;
     socket.on('end', () => this.destroy());
     socket.on('close', () => this.destroy());
-    this.#session = openSession(socket, host.limits, limits);
-    this.#session.on('error', (error) => this.destroy(peerGone(error)));
-    this.#session.on('stream', (stream: ServerHttp2Stream, _headers, _flags, raw?: string[]) => {
-      try {
-        this.#serve(stream, raw as FieldList);
-      } catch (error) {
-        host.reportInternalError(error);
-        this.destroy();
-      }
-    });
+    this.#session = new Session(socket, host.limits, limits, this);
     this.#timer.start(host.limits.headTimeoutMs);
     host.connectionOpened(this);
+  }
+
+  onStream(stream: ServerHttp2Stream, raw: FieldList): boolean {
+    if (this.#state === 'closed' || this.#orphans.size >= this.#maxOrphans) {
+      this.close();
+      return false;
+    }
+    try {
+      this.#serve(stream, raw);
+    } catch (error) {
+      this.host.reportInternalError(error);
+      this.destroy();
+    }
+    return true;
+  }
+
+  onError(error: Error): void {
+    this.destroy(peerGone(error));
   }
 
   streamClosed(exchange: Http2Exchange, hasHandlerEnded: boolean): void {
@@ -62,19 +67,24 @@ export class Http2Connection implements ServerConnection {
     if (!hasHandlerEnded) this.#orphans.add(exchange);
     if (this.#open.size > 0) return;
     const { lingeringTimeMs, keepaliveTimeoutMs } = this.host.limits;
-    this.#timer.start(this.#state === 'closing' ? lingeringTimeMs : keepaliveTimeoutMs);
+    if (this.#state === 'closing') setImmediate(() => this.#endIfIdle(lingeringTimeMs));
+    else this.#timer.start(keepaliveTimeoutMs);
   }
 
   handlerEnded(exchange: Http2Exchange): void {
     this.#orphans.delete(exchange);
   }
 
-  /** Sends GOAWAY. Streams under way are finished, and the peer knows that later ones are safe to send again. */
+  /** Sends GOAWAY, after the requests that came with the present one, and ends when no stream is open. */
   close(): void {
-    if (this.#state === 'closing' || this.#state === 'closed') return;
+    if (this.#state !== 'fresh' && this.#state !== 'serving') return;
     this.#state = 'closing';
-    this.#session.close();
-    if (this.#open.size === 0) this.#timer.start(SHUTDOWN_GRACE_MS);
+    setImmediate(() => {
+      if (this.#state !== 'closing') return;
+      this.#session.goAway();
+      // A turn later, when it has been sent.
+      setImmediate(() => this.#endIfIdle(SHUTDOWN_GRACE_MS));
+    });
   }
 
   shutdown(): void {
@@ -97,28 +107,27 @@ export class Http2Connection implements ServerConnection {
   }
 
   #serve(stream: ServerHttp2Stream, raw: FieldList): void {
-    // Every error is followed by `close`, where the exchange looks at it.
-    stream.on('error', ignore);
-    if (stream.closed || stream.destroyed || this.#state === 'closed') return;
-    if (this.#orphans.size >= this.#maxOrphans) {
-      stream.close(REFUSED_STREAM);
-      this.close();
-      return;
-    }
-    if (this.#state === 'fresh') {
-      this.#state = 'serving';
-      // After the other requests that came with this one.
-      if (this.isShuttingDown) setImmediate(() => this.close());
-    }
-    this.#timer.suspend();
+    if (this.#state === 'fresh') this.#state = 'serving';
+    if (this.isShuttingDown) this.close();
+    if (this.#open.size === 0) this.#timer.start(this.host.limits.sendTimeoutMs);
     const { head, fault } = checkHead(reportedHeadOf(raw), this.host.limits);
     const exchange = new Http2Exchange(head, stream, this);
     this.#open.add(exchange);
     exchange.start(fault);
   }
 
+  /** The peer gets `lingerMs` to close its half, since closing with its last frames unread could reset the rest. */
+  #endIfIdle(lingerMs: number): void {
+    if (this.#state !== 'closing' || this.#open.size > 0) return;
+    this.#state = 'ended';
+    this.#session.end();
+    this.#timer.start(lingerMs);
+  }
+
   #timedOut(): void {
-    if (this.#state === 'closing') this.destroy();
-    else this.close();
+    if (this.#state === 'ended') this.destroy();
+    else if (this.#open.size === 0) this.close();
+    else if (this.#session.probe()) this.#timer.start(this.host.limits.sendTimeoutMs);
+    else this.destroy();
   }
 }

@@ -29,7 +29,8 @@ export class Http2Exchange extends StreamExchange {
     super(head, connection.peer, connection.host, stream);
     this.#stream = stream;
     this.#connection = connection;
-    stream.on('close', () => this.#onStreamClose());
+    // Not `on`: a closed stream lives until a full collection, and would keep the whole request alive with it.
+    stream.once('close', () => this.#onStreamClose());
     // After a reset without an error code, node:http2 would wait for reads and writes that may never finish.
     stream.on('aborted', destroySoon);
     if (stream.endAfterHeaders || head.contentLength === 0 || head.method === 'CONNECT') return;
@@ -91,7 +92,7 @@ export class Http2Exchange extends StreamExchange {
 
   protected breakOff(reason: Error): void {
     // Not `close(code)`, which would first end the body as if it were whole.
-    this.#stream.destroy(reason);
+    setImmediate(() => this.#stream.destroy(reason));
   }
 
   protected stopReceiving(): void {

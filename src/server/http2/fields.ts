@@ -7,6 +7,8 @@ import { asByteString, CONNECTION_FIELDS, type ReportedHead } from '../streams/h
 export type ResponseFields = Record<string, string | string[] | number>;
 
 const COLON = 0x3a;
+/** A prototype that no field name can clash with. An object without any would be a slow dictionary. */
+const NO_PROPERTIES = Object.create(null);
 
 /** `:authority` becomes Host, and the cookies one field again. nghttp2 has checked the pseudo-headers' presence. */
 export function reportedHeadOf(raw: FieldList): ReportedHead {
@@ -34,10 +36,10 @@ export function reportedHeadOf(raw: FieldList): ReportedHead {
 }
 
 export function responseFieldsOf({ status, fields, contentLength }: ResponseHead): ResponseFields {
-  const section: ResponseFields = Object.create(null);
+  const section: ResponseFields = Object.create(NO_PROPERTIES);
   section[':status'] = status;
   for (let index = 0; index < fields.length; index += 2) {
-    const name = fields[index].toLowerCase();
+    const name = inLowerCase(fields[index]);
     if (CONNECTION_FIELDS.has(name)) continue;
     const value = asByteString(fields[index + 1]);
     const earlier = section[name] as string | string[] | undefined;
@@ -47,6 +49,12 @@ export function responseFieldsOf({ status, fields, contentLength }: ResponseHead
   }
   if (contentLength !== undefined) section['content-length'] = contentLength;
   return section;
+}
+
+/** Nearly every response has these two, and a new string is slow as a property name. */
+function inLowerCase(name: string): string {
+  if (name === 'Content-Type') return 'content-type';
+  return name === 'Date' ? 'date' : name.toLowerCase();
 }
 
 /** Makes one list of each repeated field, which means the same (RFC 9110 section 5.3) for all but Set-Cookie. */

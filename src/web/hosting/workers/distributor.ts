@@ -72,15 +72,12 @@ export class Distributor {
 
   #hand(worker: WorkerProcess): void {
     const socket = this.#waiting.shift() as Socket;
-    worker.hand(socket, (wasAccepted) => {
-      if (wasAccepted) {
-        // Only our copy of the descriptor.
-        socket.destroy();
-        if (this.#serving.has(worker)) this.add(worker);
-      } else {
-        this.remove(worker);
-        this.#enqueue(socket);
-      }
+    worker.hand(socket, (handover) => {
+      if (handover === 'died') this.remove(worker);
+      // This closes only our copy of the descriptor.
+      if (handover === 'accepted') socket.destroy();
+      else this.#enqueue(socket);
+      if (this.#serving.has(worker)) this.add(worker);
     });
   }
 }

@@ -10,6 +10,8 @@ export type Order =
   | { aiowire: 'start'; ticketKeys: string }
   /** Comes with a socket. */
   | { aiowire: 'connection' }
+  /** Answered with `checked`, by when every earlier connection that arrived has been `accepted`. */
+  | { aiowire: 'check'; serial: number }
   /** With `isReplaced`, other workers go on serving, and peers are moved over to them first. */
   | { aiowire: 'stop'; isReplaced: boolean }
   | { aiowire: 'abort' };
@@ -18,6 +20,7 @@ export type Report =
   | { aiowire: 'hello' }
   | { aiowire: 'ready' }
   | { aiowire: 'accepted' }
+  | { aiowire: 'checked'; serial: number }
   /** Asks to be stopped. */
   | { aiowire: 'leaving' }
   | { aiowire: 'stopped' }

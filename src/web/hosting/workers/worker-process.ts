@@ -10,6 +10,12 @@ const CLEANUP_MS = 30_000;
 /** What a worker gets to exit once it has stopped, or has been told to abort. */
 const EXIT_MS = 5000;
 
+/** Node drops a connection without a word if the worker has no descriptor left, so after this long we ask. */
+const ANSWER_MS = 250;
+
+/** What became of a connection. Unless it was accepted, it is still untouched. */
+export type Handover = 'accepted' | 'missed' | 'died';
+
 export interface WorkerSettings {
   readonly ticketKeys: string;
   readonly shutdownTimeoutMs: number;
@@ -29,7 +35,9 @@ export class WorkerProcess {
   readonly #killer = new Deadline(() => this.#kill());
   #onStarted!: (failure?: WorkerError) => void;
   #onLost!: (reason: string) => void;
-  #onAnswer: ((wasAccepted: boolean) => void)[] = [];
+  readonly #checker = new Deadline(() => this.#check());
+  readonly #offers: { onAnswer(handover: Handover): void; serial: number }[] = [];
+  #lastSerial = 0;
   #stage: 'loading' | 'starting' | 'serving' | 'stopped' | 'exited' = 'loading';
   #stopOrder: Order | undefined;
   #failure: Error | undefined;
@@ -65,9 +73,9 @@ export class WorkerProcess {
     return `Worker ${this.#worker.process.pid ?? '(not spawned)'}`;
   }
 
-  /** `onAnswer` gets false if the worker died before it took the connection, which is then still untouched. */
-  hand(socket: Socket, onAnswer: (wasAccepted: boolean) => void): void {
-    this.#onAnswer.push(onAnswer);
+  hand(socket: Socket, onAnswer: (handover: Handover) => void): void {
+    this.#offers.push({ onAnswer, serial: ++this.#lastSerial });
+    this.#checker.start(ANSWER_MS);
     this.#worker.send({ aiowire: 'connection' } satisfies Order, socket, { keepOpen: true }, ignore);
   }
 
@@ -99,7 +107,10 @@ export class WorkerProcess {
         this.#onStarted();
         break;
       case 'accepted':
-        this.#onAnswer.shift()?.(true);
+        this.#offers.shift()?.onAnswer('accepted');
+        break;
+      case 'checked':
+        while (this.#offers[0]?.serial <= report.serial) this.#offers.shift()?.onAnswer('missed');
         break;
       case 'leaving':
         this.#onLost('was asked to stop');
@@ -124,9 +135,14 @@ export class WorkerProcess {
       new WorkerError(code, `A worker failed to ${what}: ${cause?.message ?? `it ${how}`}`, cause && { cause });
     this.#onStarted(failed('ERR_WORKER_START', 'start'));
     this.#onLost(how);
-    for (const onAnswer of this.#onAnswer.splice(0)) onAnswer(false);
+    this.#checker.cancel();
+    for (const { onAnswer } of this.#offers.splice(0)) onAnswer('died');
     const isOrderly = code === 0 || (signal !== null && (stage === 'loading' || stage === 'stopped'));
     return isOrderly ? undefined : failed('ERR_WORKER_STOP', 'stop');
+  }
+
+  #check(): void {
+    if (this.#offers.length > 0) this.#send({ aiowire: 'check', serial: this.#lastSerial });
   }
 
   #kill(): void {

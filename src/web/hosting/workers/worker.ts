@@ -68,7 +68,8 @@ class Worker {
       // Before any byte is read: until then the supervisor could give the connection to another worker.
       void report({ aiowire: 'accepted' });
       if (socket !== undefined) this.#listener?.adopt(socket);
-    } else if (order?.aiowire === 'abort') {
+    } else if (order?.aiowire === 'check') void report({ aiowire: 'checked', serial: order.serial });
+    else if (order?.aiowire === 'abort') {
       this.#isAborted = true;
       this.#runner?.skipWait();
     }
