@@ -8,7 +8,7 @@ export type { ForwardedElement } from './http/forwarded.ts';
 export type { Origins } from './http/origins.ts';
 export type { HttpRange } from './http/range.ts';
 export { currentSignal, sleep } from './runtime/cancellation.ts';
-export { type Job, JobClosedError, type JobFunction } from './runtime/job.ts';
+export { Job, JobClosedError, type JobFunction } from './runtime/job.ts';
 export { type JobOptions, Scheduler, SchedulerFullError, type SchedulerOptions } from './runtime/scheduler.ts';
 export { shield } from './runtime/work.ts';
 export { ContentLengthError, ListenError, RequestAbortedError } from './server/errors.ts';

@@ -164,13 +164,13 @@ export abstract class Exchange {
     this.body?.setException(fault);
     const begun = this.phase !== 'unanswered';
     if (!begun) this.respond(...refusalOf(fault));
-    this.#fail(new RequestAbortedError(fault.code, fault.message, { cause: fault }));
+    this.dismiss(new RequestAbortedError(fault.code, fault.message, { cause: fault }));
     if (begun) this.transmitFailure();
   }
 
   /** The protocol calls this when no answer can reach the peer any more. */
   abort(reason: Error): void {
-    if (this.phase !== 'answered') this.#fail(reason);
+    if (this.phase !== 'answered') this.dismiss(reason);
   }
 
   /** Fails reads of a body that has not ended. The protocol calls this when it starts to throw the rest away. */
@@ -179,7 +179,8 @@ export abstract class Exchange {
     this.body.setException(new UsageError('The rest of the request body was discarded when the response ended'));
   }
 
-  #fail(reason: Error): void {
+  /** Aborts the signal and what follows, even after a complete answer. */
+  dismiss(reason: Error): void {
     if (this.failure !== undefined) return;
     this.failure = reason;
     // A body that arrived whole stays readable: the handler may have work to finish with it.

@@ -1,4 +1,5 @@
 import type { ClientSessionOptions, RequestOptions } from '../client/options.ts';
+import type { ClientWebSocketResponse, WSConnectOptions } from '../client/realtime/exports.ts';
 import type { ClientResponse } from '../client/response.ts';
 import { ClientSession } from '../client/session.ts';
 import type { Application } from '../web/application.ts';
@@ -63,6 +64,10 @@ export class TestClient {
 
   options(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
     return this.session.options(path, options);
+  }
+
+  wsConnect(path: string | URL, options?: WSConnectOptions): Promise<ClientWebSocketResponse> {
+    return this.session.wsConnect(path, options);
   }
 
   async close(): Promise<void> {

@@ -35,6 +35,16 @@ test('TestClient takes a server with its own options, or a bare handler', async 
   await assert.rejects(TestClient.start(say(''), { timeut: {} }), /did you mean timeout/);
 });
 
+test('TestClient opens WebSockets', async () => {
+  await using client = await TestClient.start(async (request) => {
+    const ws = new web.WebSocketResponse();
+    await ws.prepare(request);
+    await ws.sendStr(request.path);
+    return ws;
+  });
+  assert.equal(await (await client.wsConnect('/room')).receiveStr(), '/room');
+});
+
 test('a mocked request is a real one', async () => {
   const [app, KEY] = [new web.Application({ clientMaxSize: 8 }), new web.AppKey('key')];
   app.state.set(KEY, 1);

@@ -5,7 +5,6 @@ import { type Abortable, abortable, onAbort } from '../../runtime/cancellation.t
 import { Deadline } from '../../runtime/deadline.ts';
 import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
 import { RequestAbortedError } from '../../server/errors.ts';
-import type { Exchange } from '../../server/exchange.ts';
 import { DEFAULT_SETTINGS } from '../../websocket/options.ts';
 import type { Request } from '../request.ts';
 import { StreamResponse } from '../stream-response.ts';
@@ -155,7 +154,7 @@ export class EventSourceResponse extends StreamResponse {
   #dismiss(code: string, message: string): void {
     if (this.#isClosed) return;
     const { exchange } = (this.#request as Request).context;
-    const stopHandler = (): void => abortAnswered(exchange, new RequestAbortedError(code, message));
+    const stopHandler = (): void => exchange.dismiss(new RequestAbortedError(code, message));
     this.#dismissal = this.writeEof().then(stopHandler, stopHandler);
   }
 
@@ -164,12 +163,4 @@ export class EventSourceResponse extends StreamResponse {
     this.#keepAlive.cancel();
     this.#announceEnd();
   }
-}
-
-/** `abort` spares an exchange that is answered, whose handler normally needs no telling. This one's does. */
-function abortAnswered(exchange: Exchange, reason: Error): void {
-  const { phase } = exchange;
-  exchange.phase = 'streaming';
-  exchange.abort(reason);
-  exchange.phase = phase;
 }
