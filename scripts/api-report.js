@@ -1,7 +1,8 @@
 // The public interface as one text, api-report.txt: what each entry point exports, and every declaration that those
-// names lead to, without comments. `--write` updates the file; otherwise a difference is an error.
+// names lead to, without comments. `--write` updates it and the docs' index; otherwise a difference is an error.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { reachableDeclarations, readEntryPoints } from './declarations.js';
+import { exportIndex } from './export-index.js';
 
 const REPORT = 'api-report.txt';
 const entries = readEntryPoints();
@@ -20,9 +21,14 @@ if (withAny.length > 0) {
   console.error(`These public types hold \`any\`:\n\n${withAny.join('\n\n')}`);
   process.exit(1);
 }
-if (process.argv.includes('--write')) writeFileSync(REPORT, report);
-else if (readFileSync(REPORT, 'utf8') !== report) {
-  console.error(`The public interface has changed. If that is meant, run \`npm run api\` and commit ${REPORT}.`);
-  process.exit(1);
+for (const [path, text] of [
+  [REPORT, report],
+  ['docs/reference.md', exportIndex()],
+]) {
+  if (process.argv.includes('--write')) writeFileSync(path, text);
+  else if (readFileSync(path, 'utf8') !== text) {
+    console.error(`${path} is out of date. If the change is meant, run \`npm run api\` and commit the result.`);
+    process.exit(1);
+  }
 }
 console.log(`${REPORT} is current: ${declarations.length} declarations.`);

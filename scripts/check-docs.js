@@ -1,9 +1,8 @@
-// Keeps the manual true: its code samples and the examples type-check, its links lead somewhere, and it names
-// every export. Each `ts` block is compiled as a module of its own.
+// Keeps the manual true: its code samples and the examples type-check, and its links lead somewhere.
+// Each `ts` block is compiled as a module of its own.
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { readEntryPoints } from './declarations.js';
 
 // Inside the package, so that the samples can import it by name.
 const SAMPLES = '.doc-samples';
@@ -31,14 +30,6 @@ function* brokenLinks() {
   }
 }
 
-function* undocumentedExports() {
-  const code = [...pages.values()].flatMap((text) => prose(text).match(/`[^`\n]+`/g) ?? []);
-  const mentioned = new Set(code.join(' ').match(/[\w$]+/g));
-  for (const [entry, exports] of Object.entries(readEntryPoints())) {
-    for (const name of exports.keys()) if (!mentioned.has(name)) yield `No page mentions \`${name}\` of ${entry}`;
-  }
-}
-
 function* typeErrors() {
   rmSync(SAMPLES, { recursive: true, force: true });
   mkdirSync(SAMPLES);
@@ -58,6 +49,6 @@ function* typeErrors() {
   if (tsc.status !== 0) yield tsc.stdout + tsc.stderr;
 }
 
-const problems = [...brokenLinks(), ...undocumentedExports(), ...typeErrors()];
+const problems = [...brokenLinks(), ...typeErrors()];
 console.log(problems.length > 0 ? problems.join('\n') : `${pages.size} pages and the examples are in order.`);
 process.exit(problems.length > 0 ? 1 : 0);

@@ -1,0 +1,54 @@
+// docs/reference.md: every export, under the page that describes it.
+import { readFileSync } from 'node:fs';
+import { readEntryPoints } from './declarations.js';
+
+// A short name such as `get` is on many pages, so where it is declared says which of them to look at first.
+const PAGES_BY_SOURCE = [
+  [/websocket|ws-/, ['websockets']],
+  [/realtime|redis|event-stream/, ['events']],
+  [/testing/, ['testing']],
+  [/client\/errors/, ['client-errors']],
+  [/client\/(?:session|options|response|timeout|one-shot|links)|http\/url/, ['client', 'client-advanced']],
+  [/client|set-cookie/, ['client-advanced', 'client']],
+  [/multipart|form-data|file-field/, ['multipart', 'bodies']],
+  [/limits/, ['limits']],
+  [/body|data-queue|disposition/, ['bodies', 'multipart']],
+  [/routing/, ['routing']],
+  [/static/, ['static-files']],
+  [/middlewares|compression|origins/, ['middlewares']],
+  [/logging|access-log/, ['logging']],
+  [/handler/, ['routing', 'middlewares']],
+  [/job|scheduler|work\.|cancellation|server\/errors/, ['cancellation']],
+  [/collections|http\/(?:errors|fields|query)/, ['collections']],
+];
+const OTHER_PAGES = ['server', 'collections', 'adapters', 'http2', 'deployment', 'client-errors', 'events'];
+
+const read = (page) => readFileSync(`docs/${page}.md`, 'utf8').replace(/^```[\s\S]*?^```/gm, '');
+const describes = (page, name) =>
+  read(page)
+    .match(/`[^`\n]+`/g)
+    .some((code) => code.split(/[^\w$]+/).includes(name));
+
+function pageOf(name, path) {
+  const likely = PAGES_BY_SOURCE.filter(([source]) => source.test(path)).flatMap(([, pages]) => pages);
+  const page = [...likely, ...OTHER_PAGES].find((each) => describes(each, name));
+  if (page === undefined) throw new Error(`No page describes \`${name}\` (${path})`);
+  return page;
+}
+
+export function exportIndex() {
+  const sections = Object.entries(readEntryPoints()).map(([entry, exports]) => {
+    const byPage = new Map();
+    for (const [name, { path, typeOnly }] of [...exports].sort(([a], [b]) => (a < b ? -1 : 1))) {
+      const page = pageOf(name, path);
+      byPage.set(page, [...(byPage.get(page) ?? []), typeOnly ? `_\`${name}\`_` : `\`${name}\``]);
+    }
+    const rows = [...byPage]
+      .sort()
+      .map(([page, names]) => `| [${/^# (.*)/.exec(read(page))[1]}](${page}.md) | ${names.join(', ')} |`);
+    return [`## ${entry}\n`, '| Page | Exports |', '|---|---|', ...rows].join('\n');
+  });
+  const intro =
+    'Each export, under the page that describes it; those in italics are types. [api-report.txt](../api-report.txt) has\nevery signature.';
+  return `${['# Index of exports', intro, ...sections].join('\n\n')}\n`;
+}
