@@ -21,7 +21,7 @@ import {
 } from '../http/fields.ts';
 import { isJsonType, type MediaType, parseMediaType } from '../http/media-type.ts';
 import type { Cookie } from '../http/set-cookie-parser.ts';
-import { reasonPhrase } from '../http/status.ts';
+import { forbidsBody, reasonPhrase } from '../http/status.ts';
 import { toWebUrl } from '../http/url.ts';
 import type { HttpVersion } from '../http/version.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
@@ -275,7 +275,8 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     const { content } = this;
     const { maxSize, maxSizeOption } = content.policy;
     if (content.disturbed) throw new UsageError('The body has already been read from content', 'ERR_BODY_CONSUMED');
-    if (!content.isEof() && !this.#coding && (this.contentLength ?? 0) > maxSize) {
+    const isArriving = !content.isEof() && this.method !== 'HEAD' && !forbidsBody(this.status);
+    if (isArriving && !this.#coding && (this.contentLength ?? 0) > maxSize) {
       content.cancel(tooLarge('The body', maxSize, maxSizeOption));
     }
     const chunk = await readAll(content);

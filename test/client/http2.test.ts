@@ -5,9 +5,12 @@ import { constants, createSecureServer } from 'node:http2';
 import { connect, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { test } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
+import { createServer as createTlsServer } from 'node:tls';
 import { gzipSync } from 'node:zlib';
 import {
   ClientConnectionError,
+  ClientError,
   ClientPayloadError,
   ClientResponseError,
   HttpVersion11,
@@ -16,7 +19,10 @@ import {
   SocketTimeoutError,
   TCPConnector,
 } from 'aiowire';
+import * as web from 'aiowire/web';
 import { ca, serverTls } from '../support/certificates.ts';
+import { captureLogs } from '../support/logs.ts';
+import { serve as serveApp } from '../support/serve.ts';
 import { latch, listen } from '../support/wire.ts';
 import { echo, failure, json, openSession, serve, serveTls, text, until } from './support.ts';
 
@@ -272,4 +278,101 @@ test('a connection that has gone silent is replaced', async (t) => {
   await assert.rejects(session.get('/', { timeout: { sockReadMs: 10 } }), SocketTimeoutError);
   await closed;
   assert.equal(await text(session.get('/')), 'ok');
+});
+
+const [DATA, HEADERS, RST_STREAM, SETTINGS] = [0, 1, 3, 4];
+const [ACK, END_STREAM, END_HEADERS] = [1, 1, 4];
+/** In HPACK: `:status: 200`, `content-length: 4`, and a trailer `a: b`. */
+const [STATUS_200, LENGTH_4, TRAILER] = ['\x88', '\x0f\x0d\x014', '\x00\x01a\x01b'];
+
+function frame(type, flags, payload = '', stream = 1) {
+  const head = Buffer.alloc(9);
+  head.writeUIntBE(payload.length, 0, 3);
+  head.set([type, flags], 3);
+  head.writeUInt32BE(stream, 5);
+  return Buffer.concat([head, Buffer.from(payload, 'latin1')]);
+}
+
+/** Makes a request that `frames` answer, for what node:http2's server cannot be made to send. */
+async function askFrames(t, method, frames, options) {
+  const server = createTlsServer({ ...serverTls, ALPNProtocols: ['h2'] }, (socket) => {
+    socket.on('error', () => {}).write(frame(SETTINGS, 0, '', 0));
+    socket.on('data', function answerOnce(data) {
+      if (!data.includes(Buffer.from([END_HEADERS | (options?.data ? 0 : END_STREAM), 0, 0, 0, 1]))) return;
+      socket.off('data', answerOnce).write(Buffer.concat([frame(SETTINGS, ACK, '', 0), ...frames]));
+    });
+  });
+  const url = `https://127.0.0.1:${await listen(t, server)}`;
+  return openSession(t, { http2: true, tls: { ca } }).request(method, url, options);
+}
+
+const RESET = frame(RST_STREAM, 0, '\0\0\0\0');
+
+test('a reset without an error code does not end a body, but may follow its end', async (t) => {
+  const head = frame(HEADERS, END_HEADERS, STATUS_200);
+  for (const cut of [[head], [head, frame(DATA, 0, 'half')]]) {
+    await failure(text(askFrames(t, 'GET', [...cut, RESET])), ClientPayloadError, 'ERR_TRUNCATED_MESSAGE');
+  }
+  for (const whole of [
+    [head, frame(DATA, END_STREAM, 'full')],
+    [head, frame(DATA, 0, 'full'), frame(HEADERS, END_HEADERS | END_STREAM, TRAILER)],
+    [frame(HEADERS, END_HEADERS, STATUS_200 + LENGTH_4), frame(DATA, 0, 'full')],
+  ]) {
+    assert.equal(await text(askFrames(t, 'GET', [...whole, RESET])), 'full');
+  }
+});
+
+test('an upload that the server has stopped is drawn on no further while the answer lies unread', async (t) => {
+  const content = Array.from({ length: 20 }, () => frame(DATA, 0, 'x'.repeat(16_000)));
+  const frames = [frame(HEADERS, END_HEADERS, STATUS_200), ...content, frame(DATA, END_STREAM), RESET];
+  const received = latch();
+  let drawn = 0;
+  async function* data() {
+    await received;
+    while (++drawn < 10_000) yield Buffer.alloc(1000);
+  }
+  const response = await askFrames(t, 'POST', frames, { data: data() });
+  for (let turn = 0; turn < 200; turn++) await setImmediate();
+  received.resolve();
+  await setImmediate();
+  assert.ok(drawn < 10_000);
+  assert.equal((await response.read()).length, 320_000);
+});
+
+test('the length that HEAD or a 304 announces is not held against maxResponseSize', async (t) => {
+  const { session } = await pair(t, {
+    maxResponseSize: 10,
+    onStream(stream, path) {
+      stream.respond({ ':status': Number(path.slice(1)), 'content-length': 1000 });
+    },
+  });
+  assert.equal(await text(session.head('/200')), '');
+  assert.equal(await text(session.get('/304')), '');
+  const late = await askFrames(t, 'HEAD', [frame(HEADERS, END_HEADERS, STATUS_200 + LENGTH_4)], { maxResponseSize: 1 });
+  await assert.rejects(late.read({ signal: AbortSignal.timeout(20) }), { name: 'TimeoutError' });
+});
+
+test('against our own server: large bodies both ways, 100 Continue, a refused upload and a failing handler', async (t) => {
+  const app = new web.Application();
+  app.router.addPost('/echo', (request) => new web.Response({ body: request.content }));
+  app.router.addPost('/refuse', () => new web.Response({ status: 403, text: 'no' }));
+  app.router.addGet('/fail', async (request) => {
+    const response = new web.StreamResponse();
+    await response.prepare(request);
+    await response.write('half');
+    throw new Error('on purpose');
+  });
+  captureLogs(t);
+  const server = await serveApp(t, app, { http2: true, tls: serverTls });
+  const session = openSession(t, { baseUrl: `https://127.0.0.1:${server.port}`, http2: true, tls: { ca } });
+  const data = randomBytes(1_500_000);
+  for (const options of [{ data }, { data: Readable.from([data]), expect100: true }, { data, compress: 'gzip' }]) {
+    const response = await session.post('/echo', options);
+    assert.equal(response.version, HttpVersion20);
+    assert.ok(data.equals(await response.read()));
+  }
+  assert.equal(await text(session.post('/refuse', { data })), 'no');
+  await assert.rejects(text(session.get('/fail')), ClientError);
+  await until(() => session.connector.stats.active === 0);
+  assert.equal(session.connector.stats.idle, 1);
 });

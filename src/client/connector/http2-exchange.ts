@@ -42,8 +42,9 @@ export class Http2Exchange implements ClientExchange {
   #upload: AbortController | undefined;
   #hasHead = false;
   #paused = false;
-  /** How many bytes of its Content-Length the body still owes. */
-  #missing = 0;
+  /** How many bytes of its Content-Length the body still owes; infinite if it has none. */
+  #missing = Number.POSITIVE_INFINITY;
+  #sawEnd = false;
   #trailers = NO_TRAILERS;
   #wakeWriter: (() => void) | undefined;
 
@@ -64,6 +65,7 @@ export class Http2Exchange implements ClientExchange {
       return;
     }
     this.#stream = stream;
+    this.#watchForEnd(stream);
     stream.on('response', (headers, _flags, raw?: string[]) => this.#onResponse(head.method, headers, raw));
     stream.on('data', (data: Buffer) => {
       this.#missing -= data.length;
@@ -87,6 +89,18 @@ export class Http2Exchange implements ClientExchange {
     });
   }
 
+  /**
+   * No event tells END_STREAM from a reset with NO_ERROR. Both push the end of the readable side, but a reset has
+   * closed the stream by then.
+   */
+  #watchForEnd(stream: ClientHttp2Stream): void {
+    const { push } = stream;
+    stream.push = (chunk, encoding) => {
+      if (chunk === null && !stream.closed) this.#sawEnd = true;
+      return push.call(stream, chunk, encoding);
+    };
+  }
+
   #failToStart(cause: Error): void {
     // A TypeError is about the headers, such as two values for one that takes a single value.
     if (cause instanceof TypeError) this.fail(new ArgumentError(cause.message, undefined, { cause }));
@@ -108,19 +122,21 @@ export class Http2Exchange implements ClientExchange {
     else if (size > maxHeadSize)
       this.fail(headTooLarge(`The response head is larger than ${maxHeadSize} bytes (maxHeadSize)`));
     this.#hasHead = true;
-    if (method !== 'HEAD' && !forbidsBody(status)) this.#missing = Number(findField(fields, 'content-length') ?? 0);
+    this.#missing =
+      method === 'HEAD' || forbidsBody(status) ? 0 : Number(findField(fields, 'content-length') ?? this.#missing);
     this.#listener?.onActivity();
     this.#listener?.onHead({ version: HttpVersion20, status, reason: reasonPhrase(status), fields });
   }
 
   async write(data: Uint8Array): Promise<void> {
     const stream = this.#stream;
-    // A server that has answered may stop the upload without an error (RFC 9113 section 8.1).
-    for (let start = 0; start < data.length && this.#listener && stream?.writable; start += WRITE_SIZE) {
-      if (stream.write(Buffer.from(data.subarray(start, start + WRITE_SIZE)))) continue;
+    // A server that has answered may stop the upload without an error (RFC 9113 section 8.1). The writer then
+    // waits for the exchange to end, or it would drain its source into nothing.
+    for (let start = 0; start < data.length && this.#listener; start += WRITE_SIZE) {
+      if (stream?.writable && stream.write(Buffer.from(data.subarray(start, start + WRITE_SIZE)))) continue;
       await new Promise<void>((resolve) => {
         this.#wakeWriter = resolve;
-        stream.once('drain', resolve);
+        stream?.once('drain', resolve);
       });
     }
   }
@@ -195,8 +211,10 @@ export class Http2Exchange implements ClientExchange {
   }
 
   #finish(): void {
-    if (this.#missing > 0) this.fail(truncated(`${this.#missing} bytes of the body's Content-Length are missing`));
-    else this.#leave(true)?.onEnd(this.#trailers);
+    const hasLength = this.#missing !== Number.POSITIVE_INFINITY;
+    if (hasLength ? this.#missing <= 0 : this.#sawEnd) this.#leave(true)?.onEnd(this.#trailers);
+    else if (hasLength) this.fail(truncated(`${this.#missing} bytes of the body's Content-Length are missing`));
+    else this.fail(truncated('The stream was reset in the body, without an error code'));
   }
 
   #leave(isAnswered = false): ExchangeListener | undefined {
