@@ -57,15 +57,11 @@ export class FormData {
   readonly #options: FormDataOptions;
   readonly #fields: [name: string, value: string | Part][] = [];
 
-  /** A lone record that holds nothing but option names is the options. `new FormData(record, {})` is always fields. */
-  constructor(options?: FormDataOptions);
-  constructor(fields: FormInit | undefined, options?: FormDataOptions);
-  constructor(first?: FormInit | FormDataOptions, second?: FormDataOptions) {
-    const [fields, options = {}] = second === undefined && isOptions(first) ? [undefined, first] : [first, second];
-    checkOptions('FormData', options, OPTIONS);
+  /** Fields go to `addField` and `addFields`, where none can be taken for an option. */
+  constructor(options: FormDataOptions = {}) {
+    checkConstructorOptions(options);
     if (options.charset !== undefined) checkToken('A charset', options.charset);
     this.#options = { ...options };
-    if (fields !== undefined) this.addFields(fields as FormInit);
   }
 
   get isMultipart(): boolean {
@@ -136,7 +132,14 @@ export class FormData {
   }
 }
 
-function isOptions(value: unknown): value is FormDataOptions {
-  if (typeof value !== 'object' || value === null || Symbol.iterator in value) return false;
-  return Object.keys(value).every((name) => Object.hasOwn(OPTIONS, name));
+/** aiohttp's constructor takes fields, so that mistake gets its own message. */
+function checkConstructorOptions(options: FormDataOptions): void {
+  const cure = 'new FormData() takes only options; give fields to addFields()';
+  if (Symbol.iterator in Object(options)) throw new ArgumentError(cure);
+  try {
+    checkOptions('FormData', options, OPTIONS);
+  } catch (error) {
+    const { code, message } = error as ArgumentError;
+    throw code === 'ERR_UNKNOWN_OPTION' ? new ArgumentError(`${message} (${cure})`, code) : error;
+  }
 }

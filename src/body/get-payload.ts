@@ -10,5 +10,5 @@ export function getPayload(value: BodyInit, options?: PayloadOptions): Payload {
   if (value instanceof FormData) return withOptions(value.toPayload(), options);
   if (tagOf(value) !== 'FormData') return partPayload(value as PartInit, options);
   // As with fetch, the global FormData is multipart even without a file.
-  return getPayload(new FormData(value as Iterable<[string, FormValue]>, { multipart: true }), options);
+  return getPayload(new FormData({ multipart: true }).addFields(value as Iterable<[string, FormValue]>), options);
 }

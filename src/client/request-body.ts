@@ -22,7 +22,7 @@ export class RequestBody {
 }
 
 export function payloadOf(data: RequestData): Payload {
-  return getPayload(isFormInit(data) ? new FormData(data, {}) : (data as BodyInit));
+  return getPayload(isFormInit(data) ? new FormData().addFields(data) : (data as BodyInit));
 }
 
 function isFormInit(data: RequestData): data is FormInit {

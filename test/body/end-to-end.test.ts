@@ -46,7 +46,8 @@ test('a form with files has a length, is replayed after a 307, and closes its ha
   });
   const path = fileOnDisk(t);
   const handle = await open(path);
-  const data = new FormData({ note: 'é' })
+  const data = new FormData()
+    .addFields({ note: 'é' })
     .addField('files[]', new FilePayload(path))
     .addField('files[]', handle, { filename: 'résumé 1.pdf' });
   const answer = await (await session.post('/old', { data })).json();
@@ -126,7 +127,7 @@ test('an endless upload gets its 413, and its source is ended', async (t) => {
       ended.resolve();
     }
   }
-  const response = await session.post('/', { data: new FormData({ file: endless() }) });
+  const response = await session.post('/', { data: new FormData().addFields({ file: endless() }) });
   assert.match(await response.text(), /^413.*maxUploadSize/);
   await ended;
 });

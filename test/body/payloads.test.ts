@@ -199,7 +199,9 @@ describe('payloads', () => {
 
 describe('FormData', () => {
   test('text alone is URL-encoded, in its charset', async () => {
-    const form = new FormData({ a: ['1', 2], no: undefined }).addFields([['é', true]], new MultiDict({ b: 'x y&' }));
+    const form = new FormData()
+      .addFields({ a: ['1', 2], no: undefined })
+      .addFields([['é', true]], new MultiDict({ b: 'x y&' }));
     assert.deepEqual([form.isMultipart, getPayload(form).contentType], [false, URLENCODED]);
     assert.equal(await sent(form), 'a=1&a=2&%C3%A9=true&b=x+y%26');
     const legacy = new FormData({ charset: 'windows-1252' }).addField('p', '5 €');
@@ -207,7 +209,10 @@ describe('FormData', () => {
       [await sent(legacy), getPayload(legacy).contentType],
       ['p=5+%80', `${URLENCODED}; charset=windows-1252`],
     );
-    assert.equal(await sent(new FormData({ charset: 'a field' }, {})), 'charset=a+field');
+    assert.equal(await sent(new FormData().addFields({ charset: 'a field' })), 'charset=a+field');
+    for (const fields of [{ a: '1' }, { charset: 'utf-8', a: '1' }, [['a', '1']], new Map([['a', '1']])]) {
+      assert.throws(() => new FormData(fields), /give fields to addFields/);
+    }
     assert.throws(() => new FormData().addField('a', null), /"a".*not null/);
   });
 
@@ -229,7 +234,7 @@ describe('FormData', () => {
 
   test("one payload can serve in two fields, and the global FormData is read by fetch's parser", async () => {
     const shared = new JsonPayload([1]);
-    assert.match(await sent(new FormData({ a: shared, b: shared })), /name="a"\r\n.*name="b"\r\n/s);
+    assert.match(await sent(new FormData().addFields({ a: shared, b: shared })), /name="a"\r\n.*name="b"\r\n/s);
     assert.equal(shared.headers.has('content-disposition'), false);
 
     const form = new globalThis.FormData();

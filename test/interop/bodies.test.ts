@@ -124,7 +124,10 @@ describe('what we write is read', () => {
 
   test('by busboy', async (t) => {
     const payload = getPayload(
-      new FormData({ note: NOTE, 'files[]': new FilePayload(fileOnDisk(t), { filename: 'résumé; 1.pdf' }) }),
+      new FormData().addFields({
+        note: NOTE,
+        'files[]': new FilePayload(fileOnDisk(t), { filename: 'résumé; 1.pdf' }),
+      }),
     );
     const busboy = new Busboy({ headers: { 'content-type': payload.contentType } });
     const entries = [];

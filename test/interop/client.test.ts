@@ -36,7 +36,7 @@ test('httpbin under gunicorn', async (t) => {
     });
     assert.deepEqual((await json(session.put('/put', { json: { a: ['é'] }, expect100: true }))).json, { a: ['é'] });
     assert.deepEqual((await json(session.post('/post', { data: { a: 'é =' } }))).form, { a: 'é =' });
-    const data = new FormData({ note: 'hi' });
+    const data = new FormData().addFields({ note: 'hi' });
     data.addField('files[]', Buffer.from('content'), { filename: 'résumé 1.pdf' });
     const { form, files } = await json(session.post('/post', { data }));
     assert.deepEqual([form, files], [{ note: 'hi' }, { 'files[]': 'content' }]);
