@@ -101,3 +101,14 @@ export function checkSize(size: number | undefined): void {
     throw new ArgumentError(`The option size must be a whole number of bytes, not ${size}`);
   }
 }
+
+/** `payload.size`, which a subclass may have got wrong, fit for Content-Length. */
+export function checkedSizeOf({ size }: Payload): number | undefined {
+  if (size === undefined || (Number.isSafeInteger(size) && size >= 0)) return size;
+  throw new ArgumentError('The size of a payload must be a whole number of bytes, or undefined');
+}
+
+/** A payload's headers, fit to send. A subclass may have put a multidict that checks nothing in place of ours. */
+export function checkedHeaders(headers: CIMultiDict): CIMultiDict {
+  return headers instanceof OutgoingHeaders ? headers : new OutgoingHeaders(headers);
+}

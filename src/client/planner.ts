@@ -1,6 +1,6 @@
 // Turns a session's defaults and a request's options into the first request to send.
 import { SUPPORTED_CODINGS } from '../body/content-coding.ts';
-import type { Payload } from '../body/payload.ts';
+import { checkedHeaders, type Payload } from '../body/payload.ts';
 import { ArgumentError } from '../collections/errors.ts';
 import { type FieldList, OutgoingHeaders } from '../http/fields.ts';
 import { checkToken } from '../http/grammar.ts';
@@ -144,7 +144,7 @@ function addBodyFields(fields: string[], payload: Payload, options: RequestOptio
   if (options.compress && (hasField(fields, 'content-encoding') || hasField(fields, 'content-length'))) {
     throw new ArgumentError('The option compress cannot go with a Content-Encoding or a Content-Length header');
   }
-  addMissing(fields, fieldsOf(payload.headers), settings);
+  addMissing(fields, fieldsOf(checkedHeaders(payload.headers)), settings);
   if (options.chunked) addMissing(fields, ['Transfer-Encoding', 'chunked'], settings);
   if (options.expect100) addMissing(fields, ['Expect', '100-continue'], settings);
 }

@@ -1,5 +1,6 @@
 // The head that goes on the wire. Host and the framing are taken out of the user's headers and checked against the
 // body, so that no header can make the server see another message than the one that is sent.
+import { checkedSizeOf } from '../body/payload.ts';
 import { ArgumentError } from '../collections/errors.ts';
 import { type FieldList, isNamed } from '../http/fields.ts';
 import type { OutgoingHead } from './connector/exchange.ts';
@@ -12,7 +13,7 @@ const RESERVED_FIELDS = ['host', 'content-length', 'transfer-encoding', 'proxy-a
 export function outgoingHead(request: ClientRequest, given: FieldList, route: Route): OutgoingHead {
   const { method, body } = request;
   const { origin, target } = request.location;
-  const natural = body === undefined ? (usuallyHasBody(method) ? 0 : 'none') : (body.size ?? 'unknown');
+  const natural = body === undefined ? (usuallyHasBody(method) ? 0 : 'none') : (checkedSizeOf(body) ?? 'unknown');
   if (!hasReservedField(given)) {
     return { method, origin, target, authority: origin.authority, fields: given, bodySize: natural };
   }

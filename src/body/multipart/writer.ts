@@ -9,7 +9,7 @@ import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { ByteCollector, toBuffer } from '../bytes.ts';
 import { JsonPayload } from '../memory-payloads.ts';
-import { type BodyWriter, Payload } from '../payload.ts';
+import { type BodyWriter, checkedHeaders, checkedSizeOf, Payload } from '../payload.ts';
 import { type PartInit, partPayload } from '../payload-registry.ts';
 import { checkPartEncodings, writeEncoded } from './part-encoding.ts';
 
@@ -139,7 +139,8 @@ export class MultipartWriter extends Payload implements Iterable<Payload> {
         : formatContentDisposition('attachment', { filename });
       head += `Content-Disposition: ${disposition}\r\n`;
     }
-    for (const [name, value] of headers) if (!isNamed(name, 'content-length')) head += `${name}: ${value}\r\n`;
+    for (const [name, value] of checkedHeaders(headers))
+      if (!isNamed(name, 'content-length')) head += `${name}: ${value}\r\n`;
     // A length lets a reader finish a frame before the next boundary comes. RFC 7578 section 4.8 bars it from forms.
     if (size !== undefined && !this.#isForm) head += `Content-Length: ${size}\r\n`;
     return `${head}\r\n`;
@@ -147,7 +148,7 @@ export class MultipartWriter extends Payload implements Iterable<Payload> {
 }
 
 function sizeOnWire({ payload, headers }: Part): number | undefined {
-  return checkPartEncodings(headers) === undefined ? payload.size : undefined;
+  return checkPartEncodings(headers) === undefined ? checkedSizeOf(payload) : undefined;
 }
 
 async function writeContent({ payload, headers }: Part, size: number | undefined, target: BodyWriter): Promise<void> {

@@ -53,29 +53,34 @@ export class DummyCookieJar extends AbstractCookieJar {
   *[Symbol.iterator](): Iterator<StoredCookie> {}
 }
 
-/** Throws for a cookie that could end its place in a Cookie header. @internal */
+/** @internal */
 export function cookiesFrom(init: CookiesInit): Cookie[] {
   const entries: unknown[] = typeof init === 'object' && Symbol.iterator in init ? [...init] : pairsOf(init);
   return entries.map((entry) => {
     const [name, given] = Array.isArray(entry) ? entry : [(entry as Cookie | undefined)?.name, entry];
     const cookie = typeof given === 'object' ? { ...given, name } : { name, value: given };
-    if (typeof name !== 'string' || !isCookieName(name)) {
-      throw new ArgumentError('A cookie needs a name without ";", "=" or control characters', 'ERR_INVALID_COOKIE');
-    }
-    if (typeof cookie.value !== 'string') {
-      throw new ArgumentError(
-        `The value of the cookie ${name} must be a string, not ${kindOf(cookie.value)}`,
-        'ERR_INVALID_COOKIE',
-      );
-    }
-    if (!isCookieValue(cookie.value)) {
-      throw new ArgumentError(
-        `The value of the cookie ${name} may not hold ";" or a control character`,
-        'ERR_INVALID_COOKIE',
-      );
-    }
+    checkCookie(cookie);
     return cookie;
   });
+}
+
+/** Throws for a cookie that could end its place in a Cookie header. @internal */
+export function checkCookie({ name, value }: Cookie): void {
+  if (typeof name !== 'string' || !isCookieName(name)) {
+    throw new ArgumentError('A cookie needs a name without ";", "=" or control characters', 'ERR_INVALID_COOKIE');
+  }
+  if (typeof value !== 'string') {
+    throw new ArgumentError(
+      `The value of the cookie ${name} must be a string, not ${kindOf(value)}`,
+      'ERR_INVALID_COOKIE',
+    );
+  }
+  if (!isCookieValue(value)) {
+    throw new ArgumentError(
+      `The value of the cookie ${name} may not hold ";" or a control character`,
+      'ERR_INVALID_COOKIE',
+    );
+  }
 }
 
 /** @internal */

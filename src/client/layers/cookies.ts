@@ -1,6 +1,7 @@
 // Below the middlewares, so that a request that they repeat or readdress carries the cookies due to it then.
 import type { FieldList } from '../../http/fields.ts';
 import { trimOws } from '../../http/grammar.ts';
+import { checkCookie } from '../cookies/abstract-jar.ts';
 import type { ClientRequest } from '../request.ts';
 import { hasField, valuesOf, withoutFields } from '../request-fields.ts';
 import type { ClientResponse } from '../response.ts';
@@ -22,7 +23,10 @@ function withCookies(request: ClientRequest, fields: FieldList): FieldList {
   const own = valuesOf(fields, 'cookie').filter((value) => value !== '');
   const ownNames = own.flatMap((value) => value.split(';')).map((pair) => trimOws(pair.split('=', 1)[0]));
   const pairs: string[] = [];
-  for (const { name, value, domain } of request.session.cookieJar.filterCookies(request.url).values()) {
+  for (const cookie of request.session.cookieJar.filterCookies(request.url).values()) {
+    // The jar may be the user's own.
+    checkCookie(cookie);
+    const { name, value, domain } = cookie;
     if (!ownNames.includes(name) && (domain !== '' || request.trustedOrigin)) pairs.push(`${name}=${value}`);
   }
   const others = withoutFields(fields, ['cookie']);
