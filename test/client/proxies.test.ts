@@ -233,3 +233,25 @@ test("a forwarding proxy's connection is reused only if it promises to keep it",
     assert.equal(session.connector.stats.idle, idle);
   }
 });
+
+test('netrc credentials do not reach clear text by any chain of redirects from https', async (t) => {
+  const hop = (request, response) => {
+    const to = new URLSearchParams(request.url.slice(2)).get('to');
+    if (to === null) echo(request, response);
+    else response.writeHead(302, { Location: to }).end();
+  };
+  const [secure, clear] = [await serveTls(t, hop), await serve(t, hop)];
+  const session = sessionIn(t, { netrc: 'machine 127.0.0.1 login ann password secret' });
+  const detour = `${clear.replace('127.0.0.1', 'b.test')}/?to=${clear}`;
+  for (const to of [clear, detour]) {
+    assert.equal((await json(session.get(secure, { params: { to }, tls: { ca } }))).headers.authorization, undefined);
+  }
+});
+
+test('credentials too long for SOCKS5 are refused before anything is sent', async (t) => {
+  const proxy = (await serveScript(t, (wire) => wire.send('\x05\x02'))).replace('http', 'socks5');
+  for (const proxyAuth of [{ username: 'é'.repeat(128) }, { username: 'ann', password: 'x'.repeat(256) }]) {
+    await assert.rejects(openSession(t).get('http://a.test/', { proxy, proxyAuth }), /at most 255 bytes/);
+  }
+  await assert.rejects(openSession(t).get('http://a.test/', { proxy, proxyAuth: { username: 7 } }), /username/);
+});

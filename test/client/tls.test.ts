@@ -116,3 +116,11 @@ test('https through a Unix socket is TLS too', async (t) => {
   await refused(session.get('https://localhost/'));
   assert.equal((await json(session.get('https://localhost/', { tls: { ca } }))).servername, 'localhost');
 });
+
+test('an empty list of authorities is not taken for the default ones', async (t) => {
+  const session = openSession(t, { tls: { rejectUnauthorized: false } });
+  const url = await serveTls(t);
+  const first = await json(session.get(url));
+  const second = await json(session.get(url, { tls: { rejectUnauthorized: false, ca: [] } }));
+  assert.notEqual(second.port, first.port);
+});

@@ -1,7 +1,8 @@
+import { Buffer } from 'node:buffer';
 import { ArgumentError } from '../../collections/errors.ts';
 import { type FieldList, type HeadersInit, OutgoingHeaders } from '../../http/fields.ts';
 import { type Credentials, type Origin, parseAuthority } from '../../http/url.ts';
-import { basicAuthorization } from '../basic-auth.ts';
+import { basicAuthorization, checkCredentials } from '../basic-auth.ts';
 import { InvalidUrlClientError } from '../errors.ts';
 import { type ClientTlsOptions, type Fingerprint, TlsSettings } from './tls-settings.ts';
 
@@ -38,10 +39,19 @@ export function proxySettings(url: string | URL, options: ProxyOptions, source =
     throw new InvalidUrlClientError(`${source} must be an http://, https:// or socks5:// URL without a path`);
   }
   const credentials = options.proxyAuth ?? site.credentials;
+  if (credentials !== undefined && kind === 'socks5') checkSocksCredentials(credentials);
   const headers = new OutgoingHeaders(options.proxyHeaders);
   if (credentials !== undefined && kind === 'http') headers.set('Proxy-Authorization', basicAuthorization(credentials));
   const fields = [...headers].flat();
   const tls = options.proxyTls === undefined ? TlsSettings.DEFAULT : TlsSettings.from(options.proxyTls);
   const key = JSON.stringify([kind, site.origin.text, credentials?.username, credentials?.password, fields, tls.key]);
   return { kind, origin: site.origin, credentials, fields, tls, key };
+}
+
+/** RFC 1929 gives each length one byte. Past that, the socks package throws where nothing can catch it. */
+function checkSocksCredentials(credentials: Credentials): void {
+  checkCredentials(credentials);
+  if ([credentials.username, credentials.password ?? ''].some((text) => Buffer.byteLength(text) > 255)) {
+    throw new ArgumentError('The username and the password for a SOCKS5 proxy may have at most 255 bytes each');
+  }
 }

@@ -118,13 +118,16 @@ export class TlsSettings {
 function digestOf(options: ClientTlsOptions): string {
   const hash = crypto().createHash('sha256');
   for (const name of Object.keys(KINDS) as (keyof ClientTlsOptions)[]) {
-    for (const value of [options[name] ?? []].flat()) {
+    if (options[name] === undefined) continue;
+    // Also for an empty list: `ca: []` trusts nobody, while no `ca` trusts Node's authorities.
+    hash.update(`${name}:`);
+    for (const value of [options[name]].flat()) {
       const content = value instanceof Fingerprint ? value.fingerprint : value;
       const data =
         content instanceof Uint8Array
           ? content
           : String(content === Object(content) ? identityOf(content as object) : content);
-      hash.update(`${name} ${data.length} `).update(data);
+      hash.update(`${data.length} `).update(data);
     }
   }
   return hash.digest('base64');

@@ -23,6 +23,7 @@ export function redirectLocation({ status, fields }: ClientResponse): string | u
 export async function followRedirects(call: Call, first: ClientResponse): Promise<ClientResponse> {
   const history: ClientResponse[] = [];
   let response = first;
+  let wasSecure = false;
   for (let location = redirectLocation(response); location !== undefined; location = redirectLocation(response)) {
     history.push(response);
     if (call.tracer) await call.within(call.tracer.emit('onRequestRedirect', { ...response.requestInfo, response }));
@@ -33,7 +34,8 @@ export async function followRedirects(call: Call, first: ClientResponse): Promis
       const message = `${first.attempt.description} was redirected more than ${maxRedirects} times (maxRedirects)`;
       throw new TooManyRedirects(message, { requestInfo, status, headers, history });
     }
-    call.plan = nextPlan(call, response, resolveLocation(location, response));
+    wasSecure ||= response.attempt.url.origin.secure;
+    call.plan = nextPlan(call, response, resolveLocation(location, response), wasSecure);
     response = await sendThroughMiddlewares(new ClientRequest(call, call.plan));
   }
   response.setHistory(history);
@@ -48,7 +50,8 @@ function resolveLocation(location: string, { attempt }: ClientResponse): HttpUrl
   throw new InvalidUrlRedirectClientError(`${redirect}, which has no valid host and port`);
 }
 
-function nextPlan(call: Call, { status, attempt }: ClientResponse, url: HttpUrl): Plan {
+/** `wasSecure`: some step so far was over TLS. */
+function nextPlan(call: Call, { status, attempt }: ClientResponse, url: HttpUrl, wasSecure: boolean): Plan {
   const { plan } = call;
   let { method, fields, body } = plan;
   if (status === 303 || (status < 303 && method === 'POST')) {
@@ -59,8 +62,8 @@ function nextPlan(call: Call, { status, attempt }: ClientResponse, url: HttpUrl)
 
   const leaves = url.origin.text !== plan.url.origin.text;
   if (leaves) fields = withoutFields(fields, ORIGIN_FIELDS);
-  // netrc names hosts alone, so its entry must not follow a redirect into clear text.
-  const mayUseNetrc = leaves && call.options?.auth !== null && (url.origin.secure || !plan.url.origin.secure);
+  // netrc names hosts alone, so its entry must not follow redirects from TLS into clear text.
+  const mayUseNetrc = leaves && call.options?.auth !== null && (url.origin.secure || !wasSecure);
   const credentials = url.credentials ?? (mayUseNetrc ? call.session.netrc?.machines.get(url.origin.host) : undefined);
   if (credentials?.username.includes(':') === false) {
     fields = [...withoutFields(fields, ['authorization']), 'Authorization', basicAuthorization(credentials)];
