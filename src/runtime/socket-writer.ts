@@ -8,6 +8,7 @@ import { Deadline } from './deadline.ts';
 const HIGH_WATER_MARK = 64 * 1024;
 const SLICE_SIZE = 1024 * 1024;
 const WORTH_COPYING = 16 * 1024;
+const NOTHING = Buffer.alloc(0);
 
 let due: SocketWriter[] = [];
 
@@ -19,6 +20,7 @@ function flushDue(): void {
 
 export class SocketWriter {
   readonly #socket: Writable;
+  readonly #isEncrypted: boolean;
   readonly #stallMs: number;
   readonly #onStall: () => void;
   #stall: Deadline | undefined;
@@ -34,6 +36,7 @@ export class SocketWriter {
   /** `onStall` is called when the peer has taken nothing for `stallMs`. The owner calls `fail` when the socket ends. */
   constructor(socket: Writable, stallMs: number, onStall: () => void) {
     this.#socket = socket;
+    this.#isEncrypted = 'encrypted' in socket;
     this.#stallMs = stallMs;
     this.#onStall = onStall;
   }
@@ -91,16 +94,16 @@ export class SocketWriter {
   flush(): void {
     this.#scheduled = false;
     if (this.#bytesInFlight > 0 || this.backlog === 0) return;
-    if (this.#queuedBytes === 0 && this.#text.length <= SLICE_SIZE) {
-      const text = this.#text;
-      this.#text = '';
-      this.#bytesInFlight = text.length;
-      this.#socket.write(text, this.#onWritten);
-    } else this.#writeSlice();
-    if (this.#socket.writableLength > 0 && this.#stallMs > 0) {
-      this.#stall ??= new Deadline(this.#onStall);
-      this.#stall.start(this.#stallMs);
-    }
+    const socket = this.#socket;
+    const last = this.#queuedBytes === 0 && this.#text.length <= SLICE_SIZE ? this.#takeText() : this.#takeSlice();
+    // A plain socket nearly always takes a small write at once, and a callback would cost a tick to hear that.
+    const expectsWait = this.#isEncrypted || socket.writableCorked > 0 || this.#bytesInFlight < this.backlog;
+    socket.write(last, expectsWait ? this.#onWritten.bind(this) : undefined);
+    if (socket.writableCorked > 0) socket.uncork();
+    if (socket.writableLength > 0) this.#watchForStall();
+    if (expectsWait) return;
+    if (socket.writableLength > 0) socket.write(NOTHING, this.#onWritten.bind(this));
+    else if (socket.writable) this.#onWritten();
   }
 
   /** Drops what is queued and rejects every wait, now and later. */
@@ -113,7 +116,15 @@ export class SocketWriter {
     this.#settle(this.#failure);
   }
 
-  #writeSlice(): void {
+  #takeText(): string {
+    const text = this.#text;
+    this.#text = '';
+    this.#bytesInFlight = text.length;
+    return text;
+  }
+
+  /** Returns the slice's last piece. Any before it are in the socket, which is left corked. */
+  #takeSlice(): Uint8Array {
     this.#queueText();
     const queue = this.#queue as Fifo<Uint8Array>;
     const pieces: Uint8Array[] = [];
@@ -127,25 +138,27 @@ export class SocketWriter {
     }
     this.#queuedBytes -= size;
     this.#bytesInFlight = size;
-    if (pieces.length === 1) this.#socket.write(pieces[0], this.#onWritten);
-    else if (size < 4096) this.#socket.write(Buffer.concat(pieces, size), this.#onWritten);
-    else {
-      const last = pieces.pop();
-      this.#socket.cork();
-      for (const piece of pieces) this.#socket.write(piece);
-      this.#socket.write(last, this.#onWritten);
-      this.#socket.uncork();
-    }
+    if (pieces.length === 1) return pieces[0];
+    if (size < 4096) return Buffer.concat(pieces, size);
+    const last = pieces.pop() as Uint8Array;
+    this.#socket.cork();
+    for (const piece of pieces) this.#socket.write(piece);
+    return last;
   }
 
-  readonly #onWritten = (error?: Error | null): void => {
+  #watchForStall(): void {
+    this.#stall ??= new Deadline(this.#onStall);
+    this.#stall.start(this.#stallMs);
+  }
+
+  #onWritten(error?: Error | null): void {
     // The socket reports its own failure, and the owner then calls `fail` with the error it wants seen.
     if (error) return;
     this.#bytesInFlight = 0;
     this.#stall?.suspend();
     if (this.backlog > 0) this.flush();
     else this.#settle();
-  };
+  }
 
   #settle(failure?: Error): void {
     const emptied = this.#emptied;

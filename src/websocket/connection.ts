@@ -7,6 +7,7 @@ import type { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
 import { Deadline } from '../runtime/deadline.ts';
 import { logs } from '../runtime/logging.ts';
+import { listenTo, type SocketOwner } from '../runtime/socket-listeners.ts';
 import { WSCloseCode } from './close-codes.ts';
 import { abnormalClosure, WebSocketClosedError, type WebSocketError } from './errors.ts';
 import { FrameReader, type ReaderOwner } from './frame-reader.ts';
@@ -16,7 +17,6 @@ import { Heartbeat, type HeartbeatOwner } from './heartbeat.ts';
 import { Inbox, type InboxOwner } from './inbox.ts';
 import { createMessage, WSMsgType } from './message.ts';
 import type { Settings } from './options.ts';
-import { listenTo, type SocketOwner } from './socket-listeners.ts';
 
 /** How long the answer to a close frame waits for the reader, which may have replies to the messages before it. */
 const READER_GRACE_MS = 250;

@@ -9,6 +9,7 @@ import type { FieldList } from '../../http/fields.ts';
 import type { MessageSink } from '../../http1/message-parser.ts';
 import { type Http1RequestHead, RequestParser } from '../../http1/request-parser.ts';
 import { Deadline } from '../../runtime/deadline.ts';
+import { listenTo, type SocketOwner } from '../../runtime/socket-listeners.ts';
 import { SocketWriter } from '../../runtime/socket-writer.ts';
 import type { ConnectionHost, ServerConnection } from '../connection.ts';
 import { peerGone, peerStalled } from '../errors.ts';
@@ -18,6 +19,7 @@ import { peerOf } from '../peer.ts';
 import { startDepartureProbe } from './departure-probe.ts';
 import { Http1Exchange, headLines } from './exchange.ts';
 import { InputBuffer } from './input-buffer.ts';
+import { UpgradedSocket } from './upgraded-socket.ts';
 
 const MAX_UNPARSED_BYTES = 64 * 1024;
 /** In a shutdown, how long a request that is on its way gets to arrive, and a closing peer to read its answer. */
@@ -25,7 +27,7 @@ const SHUTDOWN_GRACE_MS = 500;
 
 type Wait = 'first request' | 'next request' | 'head' | 'body' | 'discarding' | 'nothing';
 
-export class Http1Connection implements ServerConnection, MessageSink<Http1RequestHead> {
+export class Http1Connection implements ServerConnection, SocketOwner, MessageSink<Http1RequestHead> {
   readonly peer: Peer;
   readonly writer: SocketWriter;
   isShuttingDown = false;
@@ -34,7 +36,7 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
   readonly #parser: RequestParser;
   readonly #input = new InputBuffer();
   readonly #timer = new Deadline(() => this.#timedOut());
-  #state: 'open' | 'closing' | 'handed over' | 'closed' = 'open';
+  #state: 'open' | 'closing' | 'handing over' | 'closed' = 'open';
   #wait: Wait = 'nothing';
   #exchange: Http1Exchange | undefined;
   #isDispatchDue = false;
@@ -54,12 +56,25 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
     this.#socket = socket;
     this.#host = host;
     this.#parser = new RequestParser(this, host.limits);
-    socket.on('data', this.#onData);
-    socket.on('end', () => this.#onPeerEnd());
-    socket.on('error', (error) => this.destroy(peerGone(error)));
-    socket.on('close', () => this.destroy());
+    listenTo(socket, this);
     this.#waitFor('first request');
     host.connectionOpened(this);
+  }
+
+  onSocketData(chunk: Buffer): void {
+    if (this.#state !== 'open') return;
+    this.#input.push(chunk);
+    if (this.#wait === 'body') this.#wait = 'nothing';
+    this.advance();
+  }
+
+  onSocketEnd(): void {
+    this.#hasPeerEnded = true;
+    this.advance();
+  }
+
+  onSocketClosed(): void {
+    this.destroy();
   }
 
   onHead(head: Http1RequestHead): void {
@@ -116,12 +131,17 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
     });
   }
 
-  async handOver(): Promise<UpgradedConnection> {
-    this.#state = 'handed over';
+  /** Afterwards nothing refers to this object, so a connection that lasts for days does not carry it. */
+  async handOver(exchange: Http1Exchange): Promise<UpgradedConnection> {
+    this.#state = 'handing over';
     this.#timer.cancel();
     this.#probe?.cancel();
-    this.#socket.off('data', this.#onData).pause();
+    this.#socket.pause();
     await this.writer.flushed();
+    if (exchange.failure !== undefined) throw exchange.failure;
+    this.#state = 'closed';
+    this.#host.connectionOpened(new UpgradedSocket(this.#socket, exchange, this.#host));
+    this.#host.connectionClosed(this);
     return { socket: this.#socket, head: this.#input.takeAll() };
   }
 
@@ -137,22 +157,10 @@ export class Http1Connection implements ServerConnection, MessageSink<Http1Reque
     this.#timer.cancel();
     this.#probe?.cancel();
     this.#socket.destroy();
-    const failure = reason ?? (this.#exchange === undefined ? CLOSED_WHILE_IDLE : peerGone());
+    const failure = reason ?? (this.#exchange === undefined ? CLOSED_WHILE_IDLE : peerGone(this.#socket.errored));
     this.writer.fail(failure);
     this.#exchange?.abort(failure);
     this.#host.connectionClosed(this);
-  }
-
-  readonly #onData = (chunk: Buffer): void => {
-    if (this.#state !== 'open') return;
-    this.#input.push(chunk);
-    if (this.#wait === 'body') this.#wait = 'nothing';
-    this.advance();
-  };
-
-  #onPeerEnd(): void {
-    this.#hasPeerEnded = true;
-    this.advance();
   }
 
   #parseAndDispatch(): void {

@@ -4,6 +4,7 @@ import { StreamReader, type StreamSource } from '../../body/stream-reader.ts';
 import { HttpVersion10 } from '../../http/version.ts';
 import type { Http1RequestHead } from '../../http1/request-parser.ts';
 import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, statusLine } from '../../http1/writers.ts';
+import type { SocketWriter } from '../../runtime/socket-writer.ts';
 import { type Chunk, Exchange, type ResponseHead, type UpgradedConnection } from '../exchange.ts';
 import type { Http1Connection } from './connection.ts';
 
@@ -19,7 +20,8 @@ export class Http1Exchange extends Exchange implements StreamSource {
   isBodyFull = false;
   /** False for as long as the peer is right to hold its body back, so that its silence is no fault. */
   isBodyDue: boolean;
-  readonly #connection: Http1Connection;
+  /** Absent after an upgrade. */
+  #connection: Http1Connection | undefined;
   #framing: 'length' | 'chunked' | 'close' = 'length';
   /** Bytes of the next head that have been sent ahead. */
   #sentAhead = 0;
@@ -38,14 +40,14 @@ export class Http1Exchange extends Exchange implements StreamSource {
 
   resume(): void {
     this.isBodyFull = false;
-    this.#connection.advance();
+    this.#connection?.advance();
   }
 
   demand(): void {
     if (this.isBodyDue) return;
     this.isBodyDue = true;
     this.sendContinue();
-    this.#connection.advance();
+    this.#connection?.advance();
   }
 
   cancel(): void {
@@ -57,7 +59,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
    * a chunk's size. The zero waits for `hasWaitedLong`, since a stream's own writes usually do the job.
    */
   sendAhead(hasWaitedLong: boolean): void {
-    const { writer } = this.#connection;
+    const writer = this.#writer;
     if (this.phase === 'unanswered') writer.write('HTTP/1.1 '[this.#sentAhead++]);
     else if (this.phase === 'streaming' && this.#framing === 'chunked' && hasWaitedLong) writer.write('0');
   }
@@ -70,10 +72,10 @@ export class Http1Exchange extends Exchange implements StreamSource {
   protected transmitWhole(head: ResponseHead, body: Chunk | undefined): void {
     this.transmitHead(head);
     if (body !== undefined) {
-      this.#connection.writer.write(body);
+      this.#writer.write(body);
       this.bytesSent += head.contentLength ?? 0;
     }
-    this.#connection.responseEnded();
+    this.#connection?.responseEnded();
   }
 
   protected transmitHead(head: ResponseHead): void {
@@ -86,7 +88,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
       if (this.#framing === 'chunked') text += 'Transfer-Encoding: chunked\r\n';
     }
     // A peer that was not asked for its body may send it or not, so the next request could not be found.
-    if (head.close || this.#framing === 'close' || this.awaitsContinue || this.#connection.isShuttingDown) {
+    if (head.close || this.#framing === 'close' || this.awaitsContinue || this.#connection?.isShuttingDown) {
       this.keepAlive = false;
     }
     if (!this.keepAlive) text += 'Connection: close\r\n\r\n';
@@ -95,7 +97,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   protected transmitChunk(chunk: Chunk, size: number): Promise<void> | undefined {
-    const { writer } = this.#connection;
+    const writer = this.#writer;
     this.bytesSent += size;
     if (this.#framing !== 'chunked') return writer.send(chunk);
     const start = chunkStart(size);
@@ -105,25 +107,32 @@ export class Http1Exchange extends Exchange implements StreamSource {
 
   protected transmitEnd(): void {
     if (this.#framing === 'chunked') {
-      this.#connection.writer.write(LAST_CHUNK);
+      this.#writer.write(LAST_CHUNK);
       this.bytesSent += LAST_CHUNK.length;
     }
     // Not at once: that would start the next request's handler inside this one's call to `writeEof`.
-    queueMicrotask(() => this.#connection.responseEnded());
+    queueMicrotask(() => this.#connection?.responseEnded());
   }
 
   protected transmitFailure(): void {
+    if (this.#connection === undefined) this.peer.socket?.destroy();
     // Closing is how a body without framing ends well, so only a reset shows that it failed.
-    this.#connection.breakOff(this.#framing === 'close');
+    else this.#connection.breakOff(this.#framing === 'close');
   }
 
   protected handOver(head: ResponseHead): Promise<UpgradedConnection> {
     this.#writeHead(`${headLines(head)}\r\n`);
-    return this.#connection.handOver();
+    const connection = this.#connection as Http1Connection;
+    this.#connection = undefined;
+    return connection.handOver(this);
+  }
+
+  get #writer(): SocketWriter {
+    return (this.#connection as Http1Connection).writer;
   }
 
   #writeHead(text: string): void {
-    this.#connection.writer.write(this.#sentAhead === 0 ? text : text.slice(this.#sentAhead));
+    this.#writer.write(this.#sentAhead === 0 ? text : text.slice(this.#sentAhead));
     this.#sentAhead = 0;
     this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : 0;
   }

@@ -12,9 +12,11 @@ export interface SocketOwner {
 const OWNER = Symbol('owner');
 type OwnedSocket = Duplex & { [OWNER]: SocketOwner };
 
+/** A later call makes another owner take over. */
 export function listenTo(socket: Duplex, owner: SocketOwner): void {
+  const isNew = !(OWNER in socket);
   (socket as OwnedSocket)[OWNER] = owner;
-  socket.on('data', onData).on('end', onEnd).on('error', onError).on('close', onClose);
+  if (isNew) socket.on('data', onData).on('end', onEnd).on('error', onError).on('close', onClose);
 }
 
 function onData(this: OwnedSocket, chunk: Buffer): void {
