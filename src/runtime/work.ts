@@ -26,7 +26,7 @@ export class WorkTracker {
 /** Shielded work that began under no scope, so that its server is not known. Every shutdown waits for it. */
 export const unscopedWork = new WorkTracker();
 
-/** Runs `fn` where the ambient signal does not reach it. A shutdown waits for it, awaited or not. */
+/** Runs `fn` where the ambient signal does not reach it. A shutdown waits for it. Await the result. */
 export async function shield<T>(fn: () => T | PromiseLike<T>): Promise<T> {
   const scope = currentScope();
   const work = scope?.work ?? unscopedWork;

@@ -9,7 +9,8 @@ import type { HttpProcessingError } from '../http/errors.ts';
 import type { FieldList } from '../http/fields.ts';
 import type { RequestHead } from '../http/request-head.ts';
 import { forbidsBody, reasonPhrase } from '../http/status.ts';
-import { ContentLengthError, RequestAbortedError } from './errors.ts';
+import { RequestAbortedError } from './errors.ts';
+import { LengthCheck } from './length-check.ts';
 
 export interface Peer {
   readonly secure: boolean;
@@ -67,8 +68,7 @@ export abstract class Exchange {
   failure: Error | undefined;
   #controller: AbortController | undefined;
   #continued = false;
-  #declaredLength: number | undefined;
-  #written = 0;
+  #length: LengthCheck | undefined;
 
   constructor(head: RequestHead, peer: Peer) {
     this.head = head;
@@ -120,7 +120,7 @@ export abstract class Exchange {
     // A handler that starts a good answer may still read the body, and no 100 can follow the head.
     if (head.status < 300) this.sendContinue();
     this.#begin(head, 'streaming');
-    this.#declaredLength = head.contentLength;
+    if (this.sendsBody) this.#length = new LengthCheck(head.contentLength);
     this.transmitHead(head);
   }
 
@@ -128,18 +128,13 @@ export abstract class Exchange {
     this.#expectPhase('streaming');
     const size = byteLength(chunk);
     if (size === 0 || !this.sendsBody) return undefined;
-    if (this.#declaredLength !== undefined && this.#written + size > this.#declaredLength) {
-      throw new ContentLengthError(this.#declaredLength, this.#written + size);
-    }
-    this.#written += size;
+    this.#length?.add(size);
     return this.transmitChunk(chunk, size);
   }
 
   endStream(): void {
     this.#expectPhase('streaming');
-    if (this.sendsBody && this.#declaredLength !== undefined && this.#written < this.#declaredLength) {
-      throw new ContentLengthError(this.#declaredLength, this.#written);
-    }
+    this.#length?.finish();
     this.phase = 'answered';
     this.transmitEnd();
   }

@@ -45,7 +45,10 @@ export class Application {
   readonly cleanupCtx = new HookList<CleanupContext>('cleanupCtx');
   readonly debug: boolean;
   readonly #options: ApplicationOptions;
-  readonly #subapps: Application[] = [];
+  /** @internal */
+  readonly subapps: Application[] = [];
+  /** How many runners have this application as their root. @internal */
+  runnerCount = 0;
   #parent: Application | undefined;
   #scheduler: Scheduler | undefined;
 
@@ -90,7 +93,7 @@ export class Application {
 
   /** This application and all below it, each before its own sub-applications. @internal */
   get descendants(): Application[] {
-    return [this, ...this.#subapps.flatMap((subapp) => subapp.descendants)];
+    return [this, ...this.subapps.flatMap((subapp) => subapp.descendants)];
   }
 
   /** @internal */
@@ -110,8 +113,11 @@ export class Application {
     const { middlewares, onStartup, onShutdown, onCleanup, onResponsePrepare, cleanupCtx } = this;
     for (const hooks of [middlewares, onStartup, onShutdown, onCleanup, onResponsePrepare, cleanupCtx]) hooks.freeze();
     this.router.freeze((route) => this.bindingFor(route, serverLimits));
-    for (const subapp of this.#subapps) subapp.freeze(serverLimits);
-    // An application may be run again after it has stopped, as tests do.
+    for (const subapp of this.subapps) subapp.freeze(serverLimits);
+  }
+
+  /** An application may be run again after it has stopped, as tests do. @internal */
+  reopenScheduler(): void {
     if (this.#scheduler?.closed) this.#scheduler = new Scheduler(this.#options.scheduler);
   }
 
@@ -133,7 +139,7 @@ export class Application {
     }
     const resource = this.router.registerResource(createResource());
     subapp.#parent = this;
-    this.#subapps.push(subapp);
+    this.subapps.push(subapp);
     return resource;
   }
 }

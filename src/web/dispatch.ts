@@ -108,8 +108,8 @@ function finish(request: Request): void {
 }
 
 function logAccess(request: Request, durationMs: number): unknown {
-  const { server, loggedAs } = request.context;
-  return server.accessLogger?.log(loggedAs ?? request, sentResponse(request), durationMs);
+  const { server, forwarded } = request.context;
+  return server.accessLogger?.log(forwarded ?? request, sentResponse(request), durationMs);
 }
 
 function sentResponse({ context: { exchange, response } }: Request): StreamResponse {

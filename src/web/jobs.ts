@@ -1,3 +1,4 @@
+import { currentScope } from '../runtime/cancellation.ts';
 import type { Job, JobFunction } from '../runtime/job.ts';
 import type { JobOptions } from '../runtime/scheduler.ts';
 import { shield } from '../runtime/work.ts';
@@ -11,5 +12,6 @@ export function spawn<T>(request: Request<unknown>, fn: JobFunction<T>, options?
 
 /** A handler that the ambient signal does not reach, so that it runs to its end though the peer has left. */
 export function atomic<Params = AnyParams>(handler: Handler<Params>): Handler<Params> {
-  return (request) => shield(() => handler(request));
+  // Without a scope there is nothing to shield from, and the handler's own server waits for it anyway.
+  return (request) => (currentScope() === undefined ? handler(request) : shield(() => handler(request)));
 }

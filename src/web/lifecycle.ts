@@ -2,38 +2,45 @@
 // sub-application can lean on what its parents set up.
 import { UsageError } from '../collections/errors.ts';
 import type { Application } from './application.ts';
-import type { CleanupContext } from './signals.ts';
+import type { AppHook, CleanupContext } from './signals.ts';
 
 type Step = () => unknown;
 
 export class Lifecycle {
   /** What went wrong while stopping. */
   readonly errors: unknown[] = [];
-  readonly #apps: readonly Application[];
-  /** For each application that has begun to start, the steps that stop it. */
-  readonly #teardowns: Step[][] = [];
+  readonly #root: Application;
+  /** Each application that has begun to start, with the steps that leave its cleanup contexts. */
+  readonly #begun: { app: Application; exits: Step[]; hasStarted: boolean }[] = [];
 
   constructor(root: Application) {
-    this.#apps = root.descendants;
+    this.#root = root;
   }
 
   /** After a failure, `cleanUp` unwinds what did start. */
-  async start(): Promise<void> {
-    for (const app of this.#apps) {
-      const teardown: Step[] = [];
-      this.#teardowns.push(teardown);
-      for (const context of app.cleanupCtx) teardown.unshift(await enter(context, app));
-      for (const hook of app.onStartup) await hook(app);
-      for (const hook of app.onCleanup) teardown.push(() => hook(app));
-    }
+  async start(app = this.#root): Promise<void> {
+    const progress = { app, exits: [] as Step[], hasStarted: false };
+    this.#begun.push(progress);
+    app.cleanupCtx.freeze();
+    app.onStartup.freeze();
+    for (const context of app.cleanupCtx) progress.exits.unshift(await enter(context, app));
+    for (const hook of app.onStartup) await hook(app);
+    progress.hasStarted = true;
+    for (const subapp of app.subapps) await this.start(subapp);
   }
 
   announceShutdown(): Promise<void> {
-    return this.#runAll(this.#apps.flatMap((app) => [...app.onShutdown].map((hook) => () => hook(app))));
+    return this.#runAll(this.#begun.flatMap(({ app }) => stepsOf(app.onShutdown, app)));
   }
 
   cleanUp(): Promise<void> {
-    return this.#runAll(this.#teardowns.splice(0).reverse().flat());
+    const innermostFirst = this.#begun.splice(0).reverse();
+    return this.#runAll(
+      innermostFirst.flatMap(({ app, exits, hasStarted }) => [
+        ...exits,
+        ...stepsOf(hasStarted ? app.onCleanup : [], app),
+      ]),
+    );
   }
 
   async #runAll(steps: Step[]): Promise<void> {
@@ -45,6 +52,10 @@ export class Lifecycle {
       }
     }
   }
+}
+
+function stepsOf(hooks: Iterable<AppHook>, app: Application): Step[] {
+  return [...hooks].map((hook) => () => hook(app));
 }
 
 async function enter(context: CleanupContext, app: Application): Promise<Step> {

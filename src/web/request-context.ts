@@ -28,8 +28,8 @@ export class RequestContext implements Scope {
   /** The response that has been prepared. */
   response: StreamResponse | undefined;
   prepareHooks: readonly PrepareHook[] | undefined;
-  /** The request as the access log should tell it, if a middleware knows better than the wire. */
-  loggedAs: Request | undefined;
+  /** The request as trusted proxies tell it, for the access log and the prepare hooks. */
+  forwarded: Request | undefined;
   /** `performance.now()` at the start; 0 when the access log is off. */
   startedAt = 0;
   #cleanups: (() => unknown)[] | undefined;

@@ -150,6 +150,13 @@ export class Request<Params = AnyParams> extends RequestHeadView {
     return copy;
   }
 
+  /** A clone that is the same request in all but the given parts, and so shares `state`. @internal */
+  corrected(overrides: RequestOverrides): Request<Params> {
+    const copy = this.clone(overrides);
+    copy.#state = this.state;
+    return copy;
+  }
+
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
     return `Request { ${this.method} ${this.encodedPath} }`;

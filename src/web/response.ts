@@ -4,8 +4,9 @@ import type { BodyWriter, Payload } from '../body/payload.ts';
 import { decodeText, encodeText } from '../body/text.ts';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
 import { checkFieldValue } from '../http/grammar.ts';
+import { abortable } from '../runtime/cancellation.ts';
 import { checkOptions, type OptionKinds } from '../runtime/options.ts';
-import { byteLength, type Chunk } from '../server/exchange.ts';
+import { byteLength, type Chunk, type Exchange } from '../server/exchange.ts';
 import type { Request } from './request.ts';
 import type { StreamResponseOptions } from './response-head-builder.ts';
 import { STREAM_RESPONSE_KINDS, StreamResponse } from './stream-response.ts';
@@ -46,6 +47,9 @@ const BYTES = 'application/octet-stream';
 export class Response extends StreamResponse {
   /** Text stays text until it is sent, so that `text` and `charset` can be set in either order. @internal */
   content: string | Uint8Array | Payload | undefined;
+
+  /** Those that were replaced too. They are closed late, since the new body may be reading from one. */
+  #unclosed: Payload[] | undefined;
 
   constructor(options?: ResponseOptions) {
     super(options);
@@ -104,6 +108,7 @@ export class Response extends StreamResponse {
     const copy = new Response();
     copy.adoptHead(this);
     copy.content = this.content;
+    copy.#unclosed = this.#unclosed;
     return copy;
   }
 
@@ -121,14 +126,17 @@ export class Response extends StreamResponse {
   }
 
   /** @internal */
-  override async settle(request: Request): Promise<void> {
-    const payload = this.#payload;
-    if (payload !== undefined) request.context.onDone(() => payload.close());
+  override bind(request: Request): Exchange {
+    const exchange = super.bind(request);
+    if (this.#unclosed === undefined) return exchange;
+    for (const payload of this.#unclosed.splice(0)) request.context.onDone(() => payload.close());
+    return exchange;
   }
 
   /** @internal */
-  override async writeBody(writer: BodyWriter): Promise<void> {
-    await this.#payload?.write(writer);
+  override async writeBody(writer: BodyWriter, { signal }: Exchange): Promise<void> {
+    // A source that has gone quiet makes no write that could fail. Ending the wait lets it be closed.
+    if (this.#payload !== undefined) await abortable(this.#payload.write(writer), signal);
   }
 
   get #payload(): Payload | undefined {
@@ -147,6 +155,7 @@ export class Response extends StreamResponse {
     } else {
       const payload = getPayload(body);
       this.content = payload;
+      this.#unclosed = [...(this.#unclosed ?? []), payload];
       for (const [name, value] of payload.headers) this.headers.setDefault(name, value);
     }
   }

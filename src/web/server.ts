@@ -106,7 +106,7 @@ export class Server {
       exchange.countsBytes = true;
     }
     this.work.begin();
-    // Without cancellation there is still a scope to leave: a pipelined request starts where the last one ended.
+    // Without cancellation there is still a scope to leave: an in-memory client calls from inside its own.
     if (this.#handlerCancellation) runInScope(context, () => dispatch(request));
     else if (currentScope() === undefined) dispatch(request);
     else runInScope(undefined, () => dispatch(request));

@@ -9,12 +9,19 @@ import { forbidsBody } from '../http/status.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { byteLength, type Chunk, type Exchange, type ResponseHead } from '../server/exchange.ts';
+import { LengthCheck } from '../server/length-check.ts';
+import { DiscardingSink } from './discarding-sink.ts';
 import type { Request } from './request.ts';
 import { type CompressionOptions, checkCodings, negotiateCompression } from './response-compression.ts';
 import { ResponseHeadBuilder, type StreamResponseOptions } from './response-head-builder.ts';
 
 /** @internal */
 export const STREAM_RESPONSE_KINDS = { status: 'amount', reason: 'string', headers: 'object' } as const;
+
+interface BodyFilter {
+  write(chunk: Chunk): Promise<void> | undefined;
+  end(): Promise<void> | undefined;
+}
 
 const DONE = Promise.resolve();
 
@@ -25,7 +32,8 @@ export class StreamResponse extends ResponseHeadBuilder {
   #opening: Promise<void> | undefined;
   #head: ResponseHead | undefined;
   #whole: Chunk | undefined;
-  #compressor: CompressingWriter | undefined;
+  /** Takes the writes in the exchange's place. */
+  #filter: BodyFilter | undefined;
   #ending: Promise<void> | undefined;
 
   constructor(options?: StreamResponseOptions) {
@@ -37,7 +45,7 @@ export class StreamResponse extends ResponseHeadBuilder {
     return this.#exchange !== undefined && this.#exchange.phase !== 'unanswered';
   }
 
-  /** Bytes sent, with the head. Exact only while the access log is on. */
+  /** For access loggers: the bytes sent, with the head. */
   get bodyLength(): number {
     return this.#exchange?.bytesSent ?? 0;
   }
@@ -62,7 +70,14 @@ export class StreamResponse extends ResponseHeadBuilder {
   /** Runs the `onResponsePrepare` hooks and sends the head. A second call does nothing. */
   async prepare(request: Request<unknown>): Promise<void> {
     await this.#open(request as Request);
-    this.#start();
+    const { context } = request;
+    if (this.#hasBody || this.prepared) this.#start();
+    else {
+      context.exchange.respond(this.#head as ResponseHead, undefined);
+      const sink = new DiscardingSink(context.exchange);
+      context.onDone(() => sink.end());
+      this.#filter = sink;
+    }
   }
 
   /** Resolves when there is room for more, and `chunk` may be reused. Rejects once the peer has gone. */
@@ -106,7 +121,7 @@ export class StreamResponse extends ResponseHeadBuilder {
   }
 
   /** For subclasses: writes a body that is not in memory. @internal */
-  async writeBody(_writer: BodyWriter): Promise<void> {}
+  async writeBody(_writer: BodyWriter, _exchange: Exchange): Promise<void> {}
 
   /** For subclasses: whether a handler's `error` says only that the conversation is over. @internal */
   isDeparture(_error: unknown): boolean {
@@ -131,7 +146,10 @@ export class StreamResponse extends ResponseHeadBuilder {
 
   /** @internal */
   async runPrepareHooks(request: Request): Promise<void> {
-    for (const hook of request.context.prepareHooks ?? []) await hook(request, this);
+    const { prepareHooks = [], exchange, forwarded } = request.context;
+    // The handler's own request is the one to show, but a response that it returned comes with the original.
+    const seen = request.head === exchange.head ? (forwarded ?? request) : request;
+    for (const hook of prepareHooks) await hook(seen, this);
   }
 
   async #open(request: Request): Promise<void> {
@@ -151,18 +169,33 @@ export class StreamResponse extends ResponseHeadBuilder {
     const coding = this.#compression && whole?.length !== 0 && negotiateCompression(request, this, this.#compression);
     if (coding && whole !== undefined)
       whole = await compress(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
-    else if (coding && request.method !== 'HEAD') this.#startCompressor(coding, request, contentLength !== undefined);
+    else if (coding && this.#hasBody) this.#startCompressor(coding, request, contentLength);
     this.#whole = whole;
     if (whole !== undefined) this.#head = this.finalHead(byteLength(whole));
     else this.#head = this.finalHead(coding ? undefined : contentLength);
   }
 
-  #startCompressor(coding: ContentCoding, request: Request, isSized: boolean): void {
+  /** `declaredLength` is of the body before compression, so the exchange cannot check it. */
+  #startCompressor(coding: ContentCoding, request: Request, declaredLength: number | undefined): void {
     const target: BodyWriter = { write: async (chunk) => this.#start().write(chunk) };
     // A body of unknown size may be live, such as events, and then no piece may wait for the next.
-    const compressor = new CompressingWriter(coding, target, { flushEachWrite: !isSized });
+    const compressor = new CompressingWriter(coding, target, { flushEachWrite: declaredLength === undefined });
     request.context.onDone(() => compressor.destroy());
-    this.#compressor = compressor;
+    const length = new LengthCheck(declaredLength);
+    this.#filter = {
+      write(chunk) {
+        length.add(byteLength(chunk));
+        return compressor.write(chunk);
+      },
+      end() {
+        length.finish();
+        return compressor.end();
+      },
+    };
+  }
+
+  get #hasBody(): boolean {
+    return this.#exchange?.head.method !== 'HEAD' && !forbidsBody(this.status);
   }
 
   #start(): Exchange {
@@ -178,20 +211,18 @@ export class StreamResponse extends ResponseHeadBuilder {
       throw new ArgumentError(`A response is written as strings or Uint8Arrays, not ${kindOf(chunk)}`);
     }
     const exchange = this.#start();
-    return this.#compressor === undefined ? exchange.write(chunk) : this.#compressor.write(chunk);
+    return (this.#filter ?? exchange).write(chunk);
   }
 
   async #end(last: Chunk | undefined): Promise<void> {
     const exchange = this.#exchange as Exchange;
     const head = this.#head as ResponseHead;
     if (this.#whole !== undefined && exchange.phase === 'unanswered') return exchange.respond(head, this.#whole);
-    if (this.#whole !== undefined) await exchange.write(this.#whole);
-    else if (exchange.head.method !== 'HEAD' && !forbidsBody(head.status)) {
-      await this.writeBody({ write: async (chunk) => this.#write(chunk) });
-    }
+    if (this.#whole !== undefined) await this.#write(this.#whole);
+    else if (this.#hasBody) await this.writeBody({ write: async (chunk) => this.#write(chunk) }, exchange);
     if (last !== undefined) await this.#write(last);
-    await this.#compressor?.end();
-    this.#start().endStream();
+    await this.#filter?.end();
+    if (exchange.phase !== 'answered' || this.#hasBody) this.#start().endStream();
   }
 }
 

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import { test } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
@@ -254,4 +255,18 @@ test('a TLS port closes on plain text and on a handshake that never comes', asyn
   const server = await serve(t, say('ok'), { tls: serverTls, headTimeoutMs: 50 });
   assert.doesNotMatch(await (await server.dial()).send(get()).rest(), /HTTP/);
   assert.equal(await (await server.dial()).rest(), '');
+});
+
+test('a pipelined request does not inherit the async context of the one before', async (t) => {
+  const user = new AsyncLocalStorage();
+  const server = await serve(t, (request) => {
+    const response = say(`${user.getStore()}`)();
+    return user.run('someone', async () => {
+      await response.prepare(request);
+      await response.writeEof();
+      return response;
+    });
+  });
+  const wire = (await server.dial()).send(get() + get());
+  assert.deepEqual([(await wire.message()).body, (await wire.message()).body], ['undefined', 'undefined']);
 });

@@ -172,3 +172,25 @@ test('unknown and mistyped options are refused', async () => {
   assert.throws(() => new web.Server(say(''), { keepaliveTimeoutMs: -1 }), /not -1/);
   await assert.rejects(web.runApp(app, { prot: 1 }), /did you mean port\?/);
 });
+
+test('start-up hooks may add routes, sub-applications and later hooks', async (t) => {
+  const events = [];
+  const app = new web.Application();
+  app.onStartup.add(() => {
+    app.router.addGet('/late', say('late'));
+    app.addSubapp('/b', tracedApp('b', events, false));
+    app.onCleanup.add(() => events.push('added'));
+    assert.throws(() => app.onStartup.add(() => {}), { code: 'ERR_FROZEN' });
+  });
+  const server = await serve(t, app);
+  assert.equal((await server.ask('GET /late')).body, 'late');
+  await server.close();
+  assert.match(events.join(), /onStartup b.*onCleanup b,added$/);
+});
+
+test('closing one of two runners leaves the scheduler to the other', async (t) => {
+  const app = appWith(async (request) => say(await web.spawn(request, () => 'ran').wait())());
+  const [first, second] = [await serve(t, app), await serve(t, app)];
+  await first.close();
+  assert.equal((await second.ask('GET /')).body, 'ran');
+});

@@ -199,6 +199,12 @@ test('only trusted proxies are believed, and only back to the first stranger', a
       '127.0.0.1 http://test/',
     ],
     [trusted, { ...legacy, Forwarded }, '400: The Forwarded and X-Forwarded-* headers disagree'],
+    [
+      trusted,
+      { 'X-Forwarded-For': '192.0.2.1', Forwarded: 'host=evil.test' },
+      '400: The Forwarded and X-Forwarded-* headers disagree',
+    ],
+    [trusted, { 'X-Forwarded-For': '192.0.2.1', Forwarded: 'for=192.0.2.1' }, '192.0.2.1 http://test/'],
     [{ ...trusted, header: 'x-forwarded' }, { ...legacy, Forwarded }, '192.0.2.1 https://shop.test/'],
     [{ ...trusted, header: 'forwarded' }, legacy, '127.0.0.1 http://test/'],
     [{ trustedProxies: ['10.0.0.0/8', 'unix'] }, { ...legacy, Forwarded }, '127.0.0.1 http://test/'],
@@ -211,4 +217,30 @@ test('only trusted proxies are believed, and only back to the first stranger', a
   for (const bad of [undefined, [], ['proxy.test'], ['10.0.0.0/33']]) {
     assert.throws(() => web.forwardedMiddleware({ trustedProxies: bad }), /trustedProxies/);
   }
+});
+
+test('prepare hooks see the forwarded request, with its state', async (t) => {
+  const ID = new web.RequestKey('id');
+  const handler = (request) => request.state.set(ID, '7') && new web.Response();
+  const app = appWith(handler, { middlewares: [web.forwardedMiddleware({ trustedProxies: ['127.0.0.1'] })] });
+  app.onResponsePrepare.add(({ scheme, state }, response) =>
+    response.headers.set('X-Seen', `${scheme} ${state.get(ID)}`),
+  );
+  assert.equal(
+    (await (await serve(t, app)).ask('GET /', { 'X-Forwarded-Proto': 'https' })).headers['x-seen'],
+    'https 7',
+  );
+});
+
+test('a compressed stream is still held to its declared length', async (t) => {
+  const { logged } = captureLogs(t);
+  const short = async (request) => {
+    const response = new web.StreamResponse({ headers: { 'Content-Type': 'text/plain', 'Content-Length': 5000 } });
+    await response.prepare(request);
+    await response.write('abc');
+    return response;
+  };
+  const server = await serve(t, appOf(web.compressionMiddleware(), { '/': short }));
+  await assert.rejects(server.ask('GET /', { 'Accept-Encoding': 'gzip' }), /Closed before/);
+  await logged(/declared 5000 bytes, but its body has 3/);
 });

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
+import { PassThrough } from 'node:stream';
 import { test } from 'node:test';
 import { FilePayload } from 'aiowire';
 import * as web from 'aiowire/web';
 import { captureLogs } from '../support/logs.ts';
 import { appWith, say, serve } from '../support/serve.ts';
+import { latch } from '../support/wire.ts';
 
 const sent = async (t, handler, line = 'GET /', headers = {}) => (await serve(t, appWith(handler))).ask(line, headers);
 
@@ -257,4 +259,48 @@ test('a failed HTTP/1.0 stream ends in a reset, not in a clean close', async (t)
   await wire.head();
   await wire.send('x').rest();
   assert.equal(wire.socket.errored?.code, 'ECONNRESET');
+});
+
+for (const [name, stream] of [
+  [
+    'writes without end',
+    async (response) => {
+      for (;;) await response.write('x');
+    },
+  ],
+  ['waits for the peer to leave', (_response, signal) => web.sleep(60_000, { signal })],
+]) {
+  test(`HEAD completes at once for a handler that ${name}, and the handler is stopped`, async (t) => {
+    const stopped = latch();
+    const server = await serve(t, async (request) => {
+      const response = new web.StreamResponse();
+      await response.prepare(request);
+      if (request.method === 'HEAD') await stream(response, request.signal).catch(stopped.resolve);
+      return response;
+    });
+    const wire = (await server.dial()).send('HEAD / HTTP/1.1\r\nHost: a\r\n\r\nGET / HTTP/1.1\r\nHost: a\r\n\r\n');
+    assert.deepEqual([(await wire.head()).status, (await wire.message()).status], [200, 200]);
+    assert.equal((await stopped).code, 'ERR_NO_BODY');
+  });
+}
+
+test('a quiet stream is closed when the peer leaves, and one that was replaced too', async (t) => {
+  const [quiet, replaced] = [new PassThrough(), new PassThrough()];
+  const cancelled = latch();
+  const bodies = {
+    '/node': quiet,
+    '/web': new ReadableStream({ start: (stream) => stream.enqueue(Buffer.from('x')), cancel: cancelled.resolve }),
+  };
+  quiet.write('x');
+  const server = await serve(t, ({ path }) =>
+    Object.assign(new web.Response({ body: replaced }), { body: bodies[path] }),
+  );
+  const closed = [quiet, replaced].map((stream) => new Promise((resolve) => stream.on('close', resolve)));
+  for (const path of Object.keys(bodies)) {
+    const wire = (await server.dial()).send(`GET ${path} HTTP/1.1\r\nHost: a\r\n\r\n`);
+    await wire.until('x\r\n');
+    wire.socket.resetAndDestroy();
+  }
+  await Promise.all([cancelled, ...closed]);
+  assert.deepEqual([quiet.destroyed, replaced.destroyed], [true, true]);
 });

@@ -26,6 +26,11 @@ for (const [pattern, cases] of Object.entries({
   '/u/{id:\\d{2,3}}': { '/u/12': { id: '12' }, '/u/%312': { id: '12' }, '/u/1': 404, '/u/12%0A': 404 },
   '/u/{id:a|b}': { '/u/b': { id: 'b' }, '/u/ab': 404 },
   '/u/{id:[^/]+}': { '/u/a%2F%252F': { id: 'a/%2F' } },
+  '/u/{n:[\\w%.]+}': { '/u/50%25': { n: '50%' }, '/u/..%2Fx': 404 },
+  '/{a}-{b}-{c}.{ext:js|css}': {
+    '/w-x-y-z.1.js': { a: 'w-x', b: 'y', c: 'z.1', ext: 'js' },
+    [`/${'x-'.repeat(2000)}`]: 404,
+  },
   '/u/{word:\\p{L}+}': { '/u/%C3%A9': { word: 'é' } },
   '/{name}.{ext}': { '/a.tar.gz': { name: 'a.tar', ext: 'gz' }, '/a.': 404, '/.a': 404 },
   '/v{major:(\\d)+}.{rest}': { '/v12.x.y': { major: '12', rest: 'x.y' }, '/v12xy': 404 },

@@ -47,6 +47,7 @@ test('a file comes with its type, length and validators; HEAD has the same head'
   assert.deepEqual({ ...(await server.ask('HEAD /s/a.txt')).headers, date: '' }, { ...headers, date: '' });
   const empty = await server.ask('GET /s/b.unknown', { Range: 'bytes=0-' });
   assert.deepEqual([empty.status, empty.headers['content-type'], empty.body], [200, 'application/octet-stream', '']);
+  assert.equal((await server.ask('GET /s/a.txt', { 'If-Match': '"x"' })).headers['cache-control'], undefined);
   assert.equal((await server.ask('POST /s/a.txt')).headers.allow, 'GET, HEAD');
 });
 

@@ -1,6 +1,7 @@
 // Serves one HTTP/1.1 connection. Requests are handled one at a time, in order: the next is not even parsed until
 // the last is answered, so the pipeline's queue is just unparsed bytes, bounded by pausing the socket. Every event
 // ends in `advance`, which does what has become possible and then sets the one timer and the flow of input.
+import { AsyncResource } from 'node:async_hooks';
 import type { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -16,14 +17,13 @@ import { peerGone, peerStalled } from '../errors.ts';
 import { type Peer, refusalOf, type UpgradedConnection } from '../exchange.ts';
 import { bodyTimedOut, headTimedOut } from '../limits.ts';
 import { peerOf } from '../peer.ts';
+import { SHUTDOWN_GRACE_MS } from '../shutdown-grace.ts';
 import { startDepartureProbe } from './departure-probe.ts';
 import { Http1Exchange, headLines } from './exchange.ts';
 import { InputBuffer } from './input-buffer.ts';
 import { UpgradedSocket } from './upgraded-socket.ts';
 
 const MAX_UNPARSED_BYTES = 64 * 1024;
-/** In a shutdown, how long a request that is on its way gets to arrive, and a closing peer to read its answer. */
-const SHUTDOWN_GRACE_MS = 500;
 
 type Wait = 'first request' | 'next request' | 'head' | 'body' | 'discarding' | 'nothing';
 
@@ -35,6 +35,8 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   readonly #host: ConnectionHost;
   readonly #parser: RequestParser;
   readonly #input = new InputBuffer();
+  /** A request that waited its turn must not start in the async context of the one before it. */
+  readonly #asyncContext = new AsyncResource('aiowire.connection');
   readonly #timer = new Deadline(() => this.#timedOut());
   #state: 'open' | 'closing' | 'handing over' | 'closed' = 'open';
   #wait: Wait = 'nothing';
@@ -117,8 +119,9 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     if (exchange === undefined) return;
     this.#exchange = undefined;
     exchange.abandonBody();
-    if (exchange.keepAlive && !this.isShuttingDown) this.advance();
-    else this.#close();
+    if (!exchange.keepAlive || this.isShuttingDown) this.#close();
+    else if (this.#input.bytes === undefined) this.advance();
+    else this.#asyncContext.runInAsyncScope(this.advance, this);
   }
 
   /** Sends what is queued, earlier responses included, and then closes without a word more. */
@@ -199,7 +202,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     this.#afterFlush(() => {
       this.#isAwaitingFlush = false;
       if (this.isShuttingDown) this.#close();
-      else this.advance();
+      else this.#asyncContext.runInAsyncScope(this.advance, this);
     });
   }
 

@@ -134,6 +134,6 @@ export class Http1Exchange extends Exchange implements StreamSource {
   #writeHead(text: string): void {
     this.#writer.write(this.#sentAhead === 0 ? text : text.slice(this.#sentAhead));
     this.#sentAhead = 0;
-    this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : 0;
+    this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : text.length;
   }
 }

@@ -9,7 +9,6 @@ export interface Http2Options {
   maxSessionMemory?: number;
 }
 
-/** @internal */
 export type Http2Limits = Required<Http2Options>;
 
 const DEFAULTS = { maxConcurrentStreams: 100, maxSessionMemory: 32 * 1024 * 1024 };

@@ -37,19 +37,16 @@ export function forwardedMiddleware(options: ForwardedOptions): Middleware {
     if (!(request.remote === undefined ? trustsUnix : isTrusted(request.remote))) return handler(request);
     const standard = header === 'x-forwarded' ? {} : readForwarded(request, isTrusted);
     const legacy = header === 'forwarded' ? {} : readXForwarded(request, isTrusted);
-    const seen = request.clone({
-      remote: agreed(standard.remote, legacy.remote),
-      scheme: agreed(standard.scheme, legacy.scheme),
-      host: agreed(standard.host, legacy.host),
-    });
-    request.context.loggedAs = seen;
+    const seen = request.corrected(agreed(standard, legacy));
+    request.context.forwarded = seen;
     return handler(seen);
   };
 }
 
 /** A proxy that writes one kind of header passes the other on from the client, and we cannot tell which is which. */
-function agreed<T>(standard: T | undefined, legacy: T | undefined): T | undefined {
-  if (standard === undefined || legacy === undefined || standard === legacy) return standard ?? legacy;
+function agreed(...claims: Claim[]): Claim {
+  const [first = {}, second = first] = claims.filter(({ remote, scheme, host }) => remote ?? scheme ?? host);
+  if (first.remote === second.remote && first.scheme === second.scheme && first.host === second.host) return first;
   throw new HTTPBadRequest({ text: '400: The Forwarded and X-Forwarded-* headers disagree' });
 }
 

@@ -18,7 +18,8 @@ export interface PathShape {
   readonly signature: string | undefined;
 }
 
-type Capture = (text: string, params: Record<string, string>) => boolean;
+/** `masked` is `text` as an expression should see it. */
+type Capture = (text: string, params: Record<string, string>, masked?: string) => boolean;
 
 const isVariable = (part: string | Variable): part is Variable => typeof part !== 'string';
 
@@ -59,7 +60,7 @@ export class PathPattern {
     for (const [index, capture] of this.#captures) if (!capture(segments[start + index], params)) return false;
     if (this.#tail === undefined) return true;
     const rest = segments.slice(start + this.shape.segments.length);
-    return rest.length > 0 && this.#tail(rest.map(escapeSeparators).join('/'), params);
+    return rest.length > 0 && this.#tail(rest.join('/'), params, rest.map(maskSlashes).join('/'));
   }
 
   build(params: UrlParams): string {
@@ -87,10 +88,7 @@ function encodeLiteral(text: string): string {
 
 function segmentCapture(parts: SegmentSyntax): Capture {
   const variables = parts.filter(isVariable);
-  if (variables.some(({ pattern }) => pattern !== undefined)) {
-    const capture = regexCapture([parts]);
-    return (segment, params) => capture(escapeSeparators(segment), params);
-  }
+  if (variables.some(({ pattern }) => pattern !== undefined)) return regexCapture([parts]);
   if (parts.length === 1) {
     const { name } = variables[0];
     return (segment, params) => {
@@ -110,20 +108,33 @@ function segmentCapture(parts: SegmentSyntax): Capture {
   };
 }
 
-/** The expression sees text in which only `%` and the slashes inside a segment are still escaped. */
 function regexCapture(syntax: readonly SegmentSyntax[]): Capture {
-  const source = (part: string | Variable): string =>
-    isVariable(part)
-      ? `(?<${part.name}>${part.pattern ?? '[^/]+'})`
-      : escapeSeparators(part).replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
-  const expression = compilePattern(`^${syntax.map((parts) => parts.map(source).join('')).join('/')}$`);
+  const expression = compilePattern(`^${syntax.map((parts) => parts.map(sourceOf).join('')).join('/')}$`, 'd');
   const variables = syntax.flat().filter(isVariable);
-  return (text, params) => {
-    const groups = expression.exec(text)?.groups;
-    if (groups === undefined) return false;
-    for (const { name } of variables) params[name] = groups[name].replace(/%2[5F]/g, decodeURIComponent);
+  return (text, params, masked = maskSlashes(text)) => {
+    const places = expression.exec(masked)?.indices?.groups;
+    if (places === undefined) return false;
+    for (const { name } of variables) params[name] = text.slice(...(places[name] as [number, number]));
     return true;
   };
+}
+
+function sourceOf(part: string | Variable, index: number, parts: SegmentSyntax): string {
+  if (!isVariable(part)) return maskSlashes(part).replace(/[$()*+.?[\\\]^{|}]/g, '\\$&');
+  const before = parts.slice(0, index);
+  const previous = before.findLast(isVariable);
+  if (part.pattern !== undefined || previous === undefined || previous.pattern !== undefined) {
+    return `(?<${part.name}>${part.pattern ?? '[^/]+'})`;
+  }
+  // Plain variables in a row would backtrack against each other. The first takes all that it can in any case, so
+  // the later ones lose nothing by stopping short of their separator.
+  if (previous === before.at(-1)) return `(?<${part.name}>[^/])`;
+  return `(?<${part.name}>(?:(?!${sourceOf(parts[index - 1], 0, [])})[^/])+)`;
+}
+
+/** A slash from `%2F` is no separator. Expressions see a noncharacter for it, which only `.` and `[^…]` match. */
+function maskSlashes(segment: string): string {
+  return segment.replaceAll('/', '\uffff');
 }
 
 function escapeSeparators(text: string): string {

@@ -49,11 +49,11 @@ export function parsePath(path: string): SegmentSyntax[] {
 }
 
 /** Unicode mode where the pattern allows it. A dot matches every character. */
-export function compilePattern(source: string): RegExp {
+export function compilePattern(source: string, flags = ''): RegExp {
   try {
-    return new RegExp(source, 'su');
+    return new RegExp(source, `su${flags}`);
   } catch {
-    return new RegExp(source, 's');
+    return new RegExp(source, `s${flags}`);
   }
 }
 

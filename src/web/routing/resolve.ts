@@ -14,11 +14,11 @@ export interface RouteMatch {
   readonly allowedMethods: readonly string[] | undefined;
 }
 
-/** The decoded segments of an encoded path. `*`, the one target that is no path, matches only catch-alls. */
+/** The decoded segments of an encoded path. `*`, the one target that is no path, is routed like `/`. */
 export function segmentsOf(path: string): string[] {
   const segments: string[] = [];
   if (path === '') return segments;
-  let start = path[0] === '/' ? 1 : 0;
+  let start = 1;
   for (let slash = path.indexOf('/', start); slash >= 0; slash = path.indexOf('/', start)) {
     segments.push(path.slice(start, slash));
     start = slash + 1;

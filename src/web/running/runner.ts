@@ -48,7 +48,7 @@ export abstract class BaseRunner {
     return this.sites.flatMap((site) => site.address ?? []);
   }
 
-  /** Freezes the application and runs its start-up. If that fails, what did start is unwound. */
+  /** Runs the application's start-up, and freezes it. If that fails, what did start is unwound. */
   async setup(): Promise<void> {
     if (this.#stopping !== undefined) throw new UsageError('This runner has been cleaned up: make a new one');
     this.#starting ??= this.#start();
@@ -79,11 +79,13 @@ export abstract class BaseRunner {
   async #start(): Promise<void> {
     if (this.#app !== undefined) {
       const lifecycle = new Lifecycle(this.#app);
-      this.#app.freeze(this.server.bodyLimits);
+      this.#app.runnerCount++;
+      for (const app of this.#app.descendants) app.reopenScheduler();
       try {
         await lifecycle.start();
+        this.#app.freeze(this.server.bodyLimits);
       } catch (error) {
-        await this.#shutdown.abortWork(this.#schedulers());
+        await this.#shutdown.abortWork(this.#leaveApp());
         await lifecycle.cleanUp();
         for (const err of lifecycle.errors) this.server.log.error({ err }, 'Error while unwinding a failed start');
         throw error;
@@ -99,14 +101,16 @@ export abstract class BaseRunner {
     const lifecycle = this.#lifecycle;
     const sites = this.sites;
     for (const site of sites) void site.stop();
-    await this.#shutdown.run(async () => lifecycle?.announceShutdown(), this.#schedulers());
+    await this.#shutdown.run(async () => lifecycle?.announceShutdown(), this.#leaveApp());
     for (const site of sites) site.dropUnfinishedHandshakes();
     await lifecycle?.cleanUp();
     if (lifecycle?.errors.length) throw new CleanupError(lifecycle.errors);
   }
 
-  #schedulers(): Scheduler[] {
-    return [...new Set(this.#app?.descendants.map((app) => app.scheduler))];
+  /** Returns the schedulers that are this runner's to close: none while another still runs the application. */
+  #leaveApp(): Scheduler[] {
+    if (this.#app === undefined || --this.#app.runnerCount > 0) return [];
+    return [...new Set(this.#app.descendants.map((app) => app.scheduler))];
   }
 }
 

@@ -56,6 +56,7 @@ export class FileResponse extends StreamResponse {
     if (status !== 200) this.setStatus(status);
     if (status === 206) headers.set('Content-Range', `bytes ${start}-${stop - 1}/${file.stats.size}`);
     if (status === 416) headers.set('Content-Range', `bytes */${file.stats.size}`);
+    if (status >= 400) headers.delete('Cache-Control');
     if (status < 300) {
       this.contentTypeField ??= mimeTypes().contentType(extname(this.path)) || 'application/octet-stream';
       if (coding !== undefined) headers.set('Content-Encoding', coding);
