@@ -1,6 +1,7 @@
 // `fetch` on top of a session. The global `Request` does the standard's checking and defaults.
 import { Buffer } from 'node:buffer';
 import { CIMultiDict } from '../collections/multidict.ts';
+import { decodeFieldValue } from '../http/fields.ts';
 import { ClientError } from './errors.ts';
 import { redirectLocation } from './layers/redirects.ts';
 import type { RequestData } from './options.ts';
@@ -22,7 +23,10 @@ export async function fetchThrough(
     form ? { ...init, body: new Uint8Array() } : init,
   );
   if (request.integrity !== '') throw new TypeError('session.fetch does not check integrity');
-  const headers = new CIMultiDict(request.headers);
+  // To fetch a value is bytes, one in each character; to us it is text that goes out as UTF-8.
+  const headers = new CIMultiDict(
+    [...request.headers].map(([name, value]) => [name, decodeFieldValue(value)] as const),
+  );
   // These describe how fetch would have sent the body, which need not be how we do.
   for (const name of ['transfer-encoding', 'host']) headers.delete(name);
   // A Request's own signal follows its source only for as long as something holds that Request.

@@ -82,3 +82,8 @@ test('it fails as fetch does, and cancelling a body frees its connection', async
   await (await session.fetch('/endless')).body.cancel();
   await until(() => session.connector.stats.active === 0);
 });
+
+test('a header that holds UTF-8 as bytes is not encoded a second time', async (t) => {
+  const response = await openSession(t).fetch(await serve(t), { headers: { 'X-Name': '\xc3\xa9' } });
+  assert.equal((await response.json()).headers['x-name'], '\xc3\xa9');
+});
