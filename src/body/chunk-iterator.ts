@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
 
 /** Chunks of a body: an async generator, a Node or web stream, a `StreamReader`. Strings are UTF-8. */
 export type ChunkIterable = AsyncIterable<Uint8Array | string>;
@@ -21,12 +21,16 @@ function isStreamReader(source: object): source is { cancel(): void } {
   return 'feedEof' in source && 'cancel' in source;
 }
 
+/** Sources that have been used up. Read again, they would pass for empty ones. */
+const spent = new WeakSet<ChunkIterable>();
+
 function ignore(): void {}
 
 /** Takes chunks from any kind of source, and can end that source before, between or during reads. */
 export class ChunkIterator {
   readonly #source: ChunkIterable;
   #iterator: AsyncIterator<unknown> | undefined;
+  #gaveChunks = false;
 
   constructor(source: ChunkIterable) {
     if (!isAsyncIterable(source)) throw new ArgumentError(`Expected an async iterable, not ${kindOf(source)}`);
@@ -43,11 +47,20 @@ export class ChunkIterator {
       if (typeof value !== 'string' && !(value instanceof Uint8Array)) {
         throw new ArgumentError(`The chunks of a body must be bytes or strings, not ${kindOf(value)}`);
       }
-      if (value.length > 0) return value;
+      if (value.length === 0) continue;
+      this.#gaveChunks = true;
+      return value;
     }
   }
 
   stop(): void {
+    const source = this.#source;
+    this.#endSource();
+    const isGenerator = 'next' in source && 'return' in source;
+    if (isGenerator || (this.#gaveChunks && (isNodeStream(source) || isStreamReader(source)))) spent.add(source);
+  }
+
+  #endSource(): void {
     const source = this.#source;
     if (isNodeStream(source)) {
       // A duplex that was read to its end may still be written to.
@@ -61,6 +74,9 @@ export class ChunkIterator {
 
   #open(): AsyncIterator<unknown> {
     const source = this.#source;
+    if (this.#iterator === undefined && spent.has(source)) {
+      throw new UsageError('This stream or generator has been used already, and has nothing left', 'ERR_BODY_CONSUMED');
+    }
     this.#iterator ??= isWebStream(source) ? iterateWebStream(source) : source[Symbol.asyncIterator]();
     return this.#iterator;
   }

@@ -4,7 +4,7 @@ import { canDecode, decodeContent } from '../body/content-coding.ts';
 import { shown, tooLarge } from '../body/faults.ts';
 import { parseJson, type StandardSchema, validate } from '../body/json.ts';
 import { readAll } from '../body/read-all.ts';
-import type { StreamReader } from '../body/stream-reader.ts';
+import { StreamReader } from '../body/stream-reader.ts';
 import { decodeAs, decodeText } from '../body/text.ts';
 import { ArgumentError, UsageError } from '../collections/errors.ts';
 import { type CIMultiDictProxy, MultiDict, MultiDictProxy } from '../collections/multidict.ts';
@@ -147,8 +147,12 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     return header === undefined ? undefined : parseContentDisposition(header);
   }
 
-  /** The decoded body as it arrives, without a size limit. It can be read once. */
+  /** The decoded body as it arrives, without a size limit. It can be read once, also after `read()`. */
   get content(): StreamReader {
+    if (this.#content === undefined && this.#bytes !== undefined) {
+      this.#content = StreamReader.from(this.#bytes);
+      this.#content.policy = this.#attempt.call.settings.bodyPolicy;
+    }
     if (this.#content === undefined) {
       const { body, call } = this.#attempt;
       const coding = this.#coding;
@@ -281,6 +285,7 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     }
     const chunk = await readAll(content);
     this.#bytes = chunk;
+    this.#content = undefined;
     await this.#attempt.call.tracer?.emitNow('onResponseChunkReceived', { method: this.method, url: this.url, chunk });
     return chunk;
   }

@@ -39,6 +39,7 @@ export class RequestBody {
   readonly #context: RequestContext;
   readonly #policy: BodyPolicy;
   #content: StreamReader | undefined;
+  #replay: StreamReader | undefined;
   #bytes: Promise<Buffer> | undefined;
   #form: Promise<PostedForm> | undefined;
   /** The call that took `content` for itself. */
@@ -49,7 +50,12 @@ export class RequestBody {
     this.#policy = { maxSize: limitOf(context.bodyLimits.clientMaxSize), maxSizeOption: 'clientMaxSize', refuse };
   }
 
+  /** After `read`, the same bytes again: a handler must not find the body empty because a middleware looked at it. */
   get content(): StreamReader {
+    if (this.#bytes !== undefined) {
+      this.#replay ??= this.#replayOf(this.#bytes);
+      return this.#replay;
+    }
     this.#content ??= this.#openContent();
     return this.#content;
   }
@@ -89,11 +95,7 @@ export class RequestBody {
 
   async multipart(request: RequestHeadView, caller = 'request.multipart()'): Promise<MultipartReader> {
     const limits = withDefaults(MULTIPART_DEFAULTS, this.#context.bodyLimits);
-    if (this.#bytes !== undefined) {
-      const again = StreamReader.from(await this.#bytes);
-      again.policy = this.#policy;
-      return new MultipartReader(request.headers, again, limits);
-    }
+    if (this.#bytes !== undefined) return new MultipartReader(request.headers, this.#replayOf(this.#bytes), limits);
     const obstacle = this.#whyUsed('read as multipart');
     if (obstacle !== undefined) throw obstacle;
     const reader = new MultipartReader(request.headers, this.content, limits);
@@ -115,7 +117,7 @@ export class RequestBody {
     try {
       return await new MultipartForm(limits, spool).read(reader);
     } catch (error) {
-      this.content.cancel(error);
+      this.#content?.cancel(error);
       await spool.close();
       throw refusal(this.#policy, error);
     }
@@ -142,6 +144,16 @@ export class RequestBody {
     const { maxSize, maxSizeOption } = this.#policy;
     const length = Number(findField(head.fields, 'content-length'));
     return length > maxSize ? refuse(tooLarge('The body', maxSize, maxSizeOption)) : undefined;
+  }
+
+  #replayOf(bytes: Promise<Buffer>): StreamReader {
+    const replay = StreamReader.from({
+      async *[Symbol.asyncIterator]() {
+        yield await bytes;
+      },
+    });
+    replay.policy = this.#policy;
+    return replay;
   }
 
   #openContent(): StreamReader {
