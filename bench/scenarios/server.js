@@ -12,7 +12,7 @@ const PROGRAMS = {
   Hono: 'hono.js',
   Express: 'express.js',
   aiohttp: 'python-aiohttp.py',
-  'node:net, no parsing': 'net.js',
+  'bare node:net': 'net.js',
 };
 const serve = (name, ...args) => startServer(`servers/${PROGRAMS[name]}`, ...args);
 
@@ -60,7 +60,7 @@ export const serverScenarios = [
   {
     name: 'json',
     title: '`GET /users/{id}` answering JSON from an async handler, five browser-like headers, 64 connections',
-    contenders: ['aiowire', 'Fastify', 'Hono', 'Express', 'aiohttp', 'node:net, no parsing'],
+    contenders: ['aiowire', 'Fastify', 'Hono', 'Express', 'aiohttp', 'bare node:net'],
     goals: beatsFastify(1.6),
     run: async (name, settings) => wrk(await serve(name, 'json'), USER, settings),
   },
@@ -114,7 +114,7 @@ export const serverScenarios = [
         return performance.now() - startedAt;
       };
       await time(name);
-      const [total, empty] = [await time(name), await time('node:net, no parsing')];
+      const [total, empty] = [await time(name), await time('bare node:net')];
       return { ms: total - empty, "ms with Node's own start": total };
     },
   },

@@ -1,4 +1,4 @@
-// Finds where a head ends, looking at each byte once however the bytes are split, and gives it as a Latin-1 string.
+// Finds where a head ends, in one pass however the bytes are split, and gives it as a Latin-1 string.
 // It takes LF alone as a line end, so that a strict caller can refuse such a head at once instead of waiting.
 import { Buffer } from 'node:buffer';
 
@@ -49,8 +49,9 @@ export class HeadReader {
     let line = this.#line;
     while (index < bound) {
       if (line === 'content') {
-        while (index < bound && chunk[index] !== LF) index++;
-        if (index++ < bound) line = 'empty';
+        // Two bytes at a time: if the second is text, no empty line starts in them, whatever the first is.
+        while (index + 1 < bound && chunk[index + 1] > CR) index += 2;
+        if (index < bound && chunk[index++] === LF) line = 'empty';
         continue;
       }
       const byte = chunk[index++];

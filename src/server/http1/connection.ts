@@ -44,6 +44,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   #isDispatchDue = false;
   #isReceivingBody = false;
   #hasServed = false;
+  #isInPipeline = false;
   #isAdvancing = false;
   #isPaused = false;
   #isAwaitingFlush = false;
@@ -120,8 +121,15 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     this.#exchange = undefined;
     exchange.abandonBody();
     if (!exchange.keepAlive || this.isShuttingDown) this.#close();
-    else if (this.#input.bytes === undefined) this.advance();
-    else this.#asyncContext.runInAsyncScope(this.advance, this);
+    else if (this.#input.bytes !== undefined) {
+      this.#isInPipeline = true;
+      this.#asyncContext.runInAsyncScope(this.advance, this);
+    } else {
+      // Many answers held to the end of the turn, on many connections, outlive collections and make the heap grow.
+      if (this.#isInPipeline) this.writer.flush();
+      this.#isInPipeline = false;
+      this.advance();
+    }
   }
 
   /** Sends what is queued, earlier responses included, and then closes without a word more. */
