@@ -1,5 +1,6 @@
 // All sockets share these listeners and find their owner through a property: closures would cost each of them memory.
 import type { Buffer } from 'node:buffer';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 export interface SocketOwner {
@@ -16,7 +17,21 @@ type OwnedSocket = Duplex & { [OWNER]: SocketOwner };
 export function listenTo(socket: Duplex, owner: SocketOwner): void {
   const isNew = !(OWNER in socket);
   (socket as OwnedSocket)[OWNER] = owner;
-  if (isNew) socket.on('data', onData).on('end', onEnd).on('error', onError).on('close', onClose);
+  if (!isNew) return;
+  socket.on('data', onData).on('end', onEnd).on('error', onError).on('close', onClose);
+  if (socket instanceof Socket) socket.push = pushDirectly;
+}
+
+/**
+ * After each read, a stream schedules a tick to ask for more, which a socket does not need. So while nothing is
+ * buffered and nobody else listens, bytes skip the stream. Otherwise they take the usual way, to `onData`.
+ */
+function pushDirectly(this: OwnedSocket, chunk: Buffer | null): boolean {
+  if (chunk === null || !this.readableFlowing || this.readableLength > 0 || this.listenerCount('data') !== 1) {
+    return Socket.prototype.push.call(this, chunk);
+  }
+  this[OWNER].onSocketData(chunk);
+  return true;
 }
 
 function onData(this: OwnedSocket, chunk: Buffer): void {
