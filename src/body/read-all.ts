@@ -147,8 +147,17 @@ function keep(source: ChunkSource, chunk: Buffer, size: number): Buffer {
   return chunk.subarray(0, size);
 }
 
-export async function* untilEmpty(read: () => Promise<Buffer>): AsyncIterableIterator<Buffer> {
-  for (let chunk = await read(); chunk.length > 0; chunk = await read()) yield chunk;
+/** Not a generator, which would take two more promises for each chunk. */
+export function untilEmpty(read: () => Promise<Buffer>): AsyncIterableIterator<Buffer> {
+  const iterator: AsyncIterableIterator<Buffer> = {
+    next: () => read().then(asResult),
+    [Symbol.asyncIterator]: () => iterator,
+  };
+  return iterator;
+}
+
+function asResult(chunk: Buffer): IteratorResult<Buffer> {
+  return chunk.length > 0 ? { done: false, value: chunk } : { done: true, value: undefined };
 }
 
 export function checkCount(size: number, least: number): void {

@@ -4,7 +4,7 @@
 import type { Buffer } from 'node:buffer';
 
 const RUN = 4;
-const HASH_BITS = 12;
+const HASH_BITS = 14;
 /** For shorter delimiters the steps are too small to beat `indexOf`. */
 const SHORTEST_SAMPLED = 16;
 /** A body smaller than this is searched sooner than the table is built. */
@@ -12,6 +12,18 @@ const SMALLEST_SAMPLED_BUFFER = 4096;
 
 function hash(run: number): number {
   return Math.imul(run, 0x9e3779b1) >>> (32 - HASH_BITS);
+}
+
+/** Passes over samples four at a time, for as long as none is a run of the delimiter. */
+function skipClear(view: DataView, runs: Uint8Array, start: number, step: number, last: number): number {
+  let index = start;
+  for (const end = last - 3 * step; index <= end; index += 4 * step) {
+    const first = runs[hash(view.getInt32(index, true))] | runs[hash(view.getInt32(index + step, true))];
+    const second =
+      runs[hash(view.getInt32(index + 2 * step, true))] | runs[hash(view.getInt32(index + 3 * step, true))];
+    if ((first | second) !== 0) break;
+  }
+  return index;
 }
 
 /** The delimiter's first byte occurs nowhere else in it, so comparisons never overlap and time stays linear. */
@@ -40,7 +52,8 @@ export class DelimiterSearch {
     const last = buffer.length - RUN;
     let falseAlarms = 0;
     for (let index = start + step - 1; index <= last; index += step) {
-      if (runs[hash(view.getInt32(index, true))] === 0) continue;
+      index = skipClear(view, runs, index, step, last);
+      if (index > last || runs[hash(view.getInt32(index, true))] === 0) continue;
       const found = this.#compare(buffer, index - step + 1, index + 1);
       if (found >= 0) return found;
       // Content that resembles the delimiter throughout is better left to the native search.
