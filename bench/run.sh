@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-bash scripts/install-programs.sh
+bash scripts/install-programs.sh gcc libc6-dev
 npm run --silent build
 lts=$(sh scripts/node-lts.sh)
 export PATH="$lts:$PATH:/usr/sbin"

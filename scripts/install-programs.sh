@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Installs, from Debian's packages, the outside programs that the interop tests and the benchmark use.
+# Installs, from Debian's packages, the outside programs that the interop tests and the benchmark use,
+# and any others named as arguments.
 set -euo pipefail
 
 missing=()
-while read -r package; do
+for package in $(cat "$(dirname "$0")/../.ci/debian-packages") "$@"; do
   [ "$(dpkg-query -W -f='${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
-done <"$(dirname "$0")/../.ci/debian-packages"
+done
 [ ${#missing[@]} -gt 0 ] || exit 0
 
 echo "Installing ${missing[*]}"

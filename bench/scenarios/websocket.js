@@ -1,5 +1,7 @@
+import { execFileSync } from 'node:child_process';
+import { join } from 'node:path';
 import { memoryHolding } from '../harness/connection-memory.js';
-import { DRIVER, runProgram, startServer } from '../harness/processes.js';
+import { DRIVER, programPath, scratchFolder, start, startServer } from '../harness/processes.js';
 
 const contenders = ['aiowire', 'ws'];
 const serve = (name, mode) => startServer(`servers/${name}.js`, 'websocket', mode);
@@ -11,8 +13,10 @@ function messaging({ name, title, mode, connections, burst, atLeast }) {
     contenders,
     goals: [{ metric: 'messages/s', peer: 'ws', atLeast }],
     async run(contender, { warmUpSeconds, seconds }) {
+      const driver = join(scratchFolder(), 'websocket-load');
+      execFileSync('cc', ['-O2', '-Wall', '-Wextra', '-o', driver, programPath('websocket-load.c')]);
       const { port } = await serve(contender, mode);
-      return runProgram(DRIVER, 'websocket-load.js', mode, port, connections, burst, warmUpSeconds, seconds);
+      return JSON.parse(await start(DRIVER, driver, mode, port, connections, burst, warmUpSeconds, seconds).output());
     },
   };
 }
