@@ -5,16 +5,28 @@ import { headTooLarge, malformed } from './errors.ts';
 
 const FIELD_LINES = new RegExp(`(?:${TCHAR}+:[\\t\\x20-\\x7e\\x80-\\xff]*\\r\\n)*`, 'y');
 
-export function parseFieldsStrictly(text: string, start: number, maxFields: number): string[] {
+/** Throws unless `text` from `start` on is field lines and then the empty line. */
+export function checkFieldLines(text: string, start: number): void {
   FIELD_LINES.lastIndex = start;
   FIELD_LINES.test(text);
   const end = FIELD_LINES.lastIndex;
   if (end !== text.length - 2 || text.charCodeAt(end) !== 0x0d) {
     throw malformed(describeBadLine(text.slice(end, text.indexOf('\n', end))));
   }
+}
+
+export function parseFieldsStrictly(text: string, start: number, maxFields: number): string[] {
+  checkFieldLines(text, start);
+  const fields = splitFieldLines(text, start);
+  if (fields.length > maxFields * 2) throw tooManyFields(maxFields);
+  return fields;
+}
+
+/** For text that `checkFieldLines` has passed. */
+export function splitFieldLines(text: string, start: number): string[] {
+  const end = text.length - 2;
   const fields: string[] = [];
   for (let position = start; position < end; ) {
-    if (fields.length >= maxFields * 2) throw tooManyFields(maxFields);
     const colon = text.indexOf(':', position);
     const lineEnd = text.indexOf('\r', colon);
     fields.push(text.slice(position, colon), trimOws(text, colon + 1, lineEnd));
@@ -64,6 +76,6 @@ function cleanValue(value: string): string {
   return CR_OR_NUL.test(value) ? value.replace(/[\r\0]/g, ' ') : value;
 }
 
-function tooManyFields(maxFields: number): Error {
+export function tooManyFields(maxFields: number): Error {
   return headTooLarge(`There are more than ${maxFields} header fields (maxHeaders)`);
 }

@@ -92,7 +92,7 @@ export const damaged = (messages) =>
 export function parse(kind, text, sizes = [text.length], limits = {}) {
   const messages = [];
   const sink = {
-    onHead: (head) => messages.push({ ...head, body: '' }),
+    onHead: (head) => messages.push({ ...head, fields: head.fields, body: '' }),
     onBody: (data) => {
       messages.at(-1).body += data.toString('latin1');
     },

@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { StreamReader, type StreamSource } from '../../body/stream-reader.ts';
 import { HttpVersion10 } from '../../http/version.ts';
-import type { Http1RequestHead } from '../../http1/request-parser.ts';
+import type { Http1RequestHead } from '../../http1/request-head.ts';
 import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, statusLine } from '../../http1/writers.ts';
 import type { SocketWriter } from '../../runtime/socket-writer.ts';
 import { type Chunk, Exchange, type ResponseHead, type UpgradedConnection } from '../exchange.ts';
