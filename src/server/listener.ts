@@ -4,6 +4,7 @@ import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
 import { toError } from '../collections/errors.ts';
 import { lazyModule } from '../runtime/lazy.ts';
+import { watchForReset } from '../runtime/reset-watch.ts';
 import { bind, type ListenTarget } from './bind.ts';
 import type { ConnectionHost } from './connection.ts';
 import { ListenError } from './errors.ts';
@@ -23,8 +24,10 @@ export type ServerTlsOptions = Tls.TlsOptions;
 export function acceptConnection(socket: Duplex, host: ConnectionHost, http2?: Http2Limits): void {
   if (http2 === undefined) new Http1Connection(socket, host);
   else if (!('encrypted' in socket)) new PrefaceSniffer(socket, host, http2);
-  else if ((socket as Tls.TLSSocket).alpnProtocol === 'h2') new Http2Connection(socket, host, http2);
-  else new Http1Connection(socket, host);
+  else if ((socket as Tls.TLSSocket).alpnProtocol === 'h2') {
+    watchForReset(socket as Tls.TLSSocket);
+    new Http2Connection(socket, host, http2);
+  } else new Http1Connection(socket, host);
 }
 
 export class Listener {

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import type { Origin } from '../../http/url.ts';
 import { limitOf, type OptionKinds } from '../../runtime/options.ts';
+import { watchForReset } from '../../runtime/reset-watch.ts';
 import { closedError } from '../errors.ts';
 import type { Tracer } from '../tracing.ts';
 import type { Connection, ConnectionOwner } from './exchange.ts';
@@ -112,6 +113,7 @@ export abstract class BaseConnector implements AsyncDisposable {
     signal.addEventListener('abort', () => socket.destroy());
 
     if ((socket as TLSSocket).alpnProtocol === 'h2') {
+      watchForReset(socket as TLSSocket);
       const session = startHttp2(socket, origin.text, limits);
       await waitForEvent(session, 'remoteSettings', signal, (cause) => connectionFailure(origin.text, cause));
       return () => new Http2Connection(session, socket, owner, origin.text, limits);
