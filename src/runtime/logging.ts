@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { ArgumentError } from '../collections/errors.ts';
 import { checkOptions } from './options.ts';
+import { onRejection } from './rejections.ts';
 
 const LEVELS = ['debug', 'info', 'warn', 'error', 'silent'] as const;
 const AREAS = ['access', 'client', 'internal', 'server', 'web', 'websocket'] as const;
@@ -78,7 +79,13 @@ export class LogChannel implements Logger {
   }
 
   isLevelEnabled(level: Severity): boolean {
-    return this.#enabled[level] && (this.#target?.isLevelEnabled?.(level) ?? true);
+    if (!this.#enabled[level]) return false;
+    try {
+      return this.#target?.isLevelEnabled?.(level) ?? true;
+    } catch {
+      // A logger that cannot say gets the record.
+      return true;
+    }
   }
 
   debug(fields: LogFields, message: string): void {
@@ -98,14 +105,17 @@ export class LogChannel implements Logger {
   }
 
   #log(level: Severity, fields: LogFields, message: string): void {
-    try {
-      if (!this.isLevelEnabled(level)) return;
-      if (this.#target) this.#target[level]({ logger: this.#name, ...fields }, message);
-      else writeToStderr(this.#name, level, message, fields.err);
-    } catch (failure) {
-      // A broken logger must not take a request down with it, nor lose the record.
+    if (!this.isLevelEnabled(level)) return;
+    // A broken logger must not take a request down with it, nor lose the record.
+    const rescue = (failure: unknown): void => {
       const cause = failure instanceof Error ? failure.message : 'unknown cause';
       writeToStderr(this.#name, level, `${message} (logging this failed: ${cause})`, undefined);
+    };
+    try {
+      if (this.#target) onRejection(this.#target[level]({ logger: this.#name, ...fields }, message), rescue);
+      else writeToStderr(this.#name, level, message, fields.err);
+    } catch (failure) {
+      rescue(failure);
     }
   }
 }

@@ -13,8 +13,23 @@ import type { StreamResponse } from './stream-response.ts';
 
 const NO_PARAMS: AnyParams = Object.freeze({});
 
+/** Whatever is made under a handler keeps its scope alive, so the scope must not lead back to the request. @internal */
+export class RequestScope implements Scope {
+  readonly work: WorkTracker;
+  readonly #exchange: Exchange;
+
+  constructor(exchange: Exchange, work: WorkTracker) {
+    this.#exchange = exchange;
+    this.work = work;
+  }
+
+  get signal(): AbortSignal {
+    return this.#exchange.signal;
+  }
+}
+
 /** What changes while a request is handled. A `Request` and its clones share one. @internal */
-export class RequestContext implements Scope {
+export class RequestContext {
   readonly exchange: Exchange;
   readonly server: Server;
   bodyLimits: BodyLimits;

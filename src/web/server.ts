@@ -16,7 +16,7 @@ import { BODY_LIMIT_KINDS, type BodyLimits, DEFAULT_BODY_LIMITS } from './body/l
 import { dispatch } from './dispatch.ts';
 import type { Handler } from './handler.ts';
 import { Request } from './request.ts';
-import { RequestContext } from './request-context.ts';
+import { RequestContext, RequestScope } from './request-context.ts';
 
 export interface ServerOptions extends Partial<ConnectionLimits>, Partial<BodyLimits> {
   /** Serves HTTP/2 beside HTTP/1.1 on every site that does not say otherwise. Default false. */
@@ -101,15 +101,24 @@ export class Server {
   handleExchange(exchange: Exchange): void {
     const context = new RequestContext(exchange, this);
     const request = new Request(context);
-    if (this.accessLogger?.enabled) {
+    if (this.#logsAccess()) {
       context.startedAt = performance.now();
       exchange.countsBytes = true;
     }
     this.work.begin();
     // Without cancellation there is still a scope to leave: an in-memory client calls from inside its own.
-    if (this.#handlerCancellation) runInScope(context, () => dispatch(request));
+    if (this.#handlerCancellation) runInScope(new RequestScope(exchange, this.work), () => dispatch(request));
     else if (currentScope() === undefined) dispatch(request);
     else runInScope(undefined, () => dispatch(request));
+  }
+
+  #logsAccess(): boolean {
+    try {
+      return this.accessLogger?.enabled ?? false;
+    } catch (err) {
+      this.log.error({ err }, 'The access logger failed to say whether it is enabled');
+      return false;
+    }
   }
 
   /** @internal */

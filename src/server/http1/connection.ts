@@ -152,6 +152,8 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     await this.writer.flushed();
     if (exchange.failure !== undefined) throw exchange.failure;
     this.#state = 'closed';
+    // Or the writer's timer would hold this object until it came due.
+    this.writer.fail(CLOSED_WHILE_IDLE);
     this.#host.connectionOpened(new UpgradedSocket(this.#socket, exchange, this.#host));
     this.#host.connectionClosed(this);
     return { socket: this.#socket, head: this.#input.takeAll() };
