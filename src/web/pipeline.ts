@@ -31,14 +31,17 @@ function layer(middleware: Middleware, next: Next): Next {
 
 /** Makes a link of the chain always give a promise, and blames it by name if what it gives is no response. */
 function checked(who: string, link: Handler): Next {
-  const check = (result: unknown): StreamResponse => {
-    if (result instanceof StreamResponse) return result;
-    throw notAResponse(who, result);
+  const check = (result: unknown, request: Request): StreamResponse => {
+    if (!(result instanceof StreamResponse)) throw notAResponse(who, result);
+    // A middleware further out may throw, or answer with another response.
+    result.releaseWith(request);
+    return result;
   };
   return (request) => {
     try {
       const result = link(request);
-      return result instanceof StreamResponse ? Promise.resolve(result) : Promise.resolve(result).then(check);
+      if (result instanceof StreamResponse) return Promise.resolve(check(result, request));
+      return Promise.resolve(result).then((response) => check(response, request));
     } catch (error) {
       return Promise.reject(error);
     }

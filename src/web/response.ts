@@ -128,9 +128,14 @@ export class Response extends StreamResponse {
   /** @internal */
   override bind(request: Request): Exchange {
     const exchange = super.bind(request);
-    if (this.#unclosed === undefined) return exchange;
-    for (const payload of this.#unclosed.splice(0)) request.context.onDone(() => payload.close());
+    this.releaseWith(request);
     return exchange;
+  }
+
+  /** @internal */
+  override releaseWith(request: Request): void {
+    if (this.#unclosed === undefined) return;
+    for (const payload of this.#unclosed.splice(0)) request.context.onDone(() => payload.close());
   }
 
   /** @internal */

@@ -133,6 +133,9 @@ export class StreamResponse extends ResponseHeadBuilder {
     this.#exchange?.drop(error);
   }
 
+  /** For subclasses: has what the body holds released when `request` ends, be it sent or not. @internal */
+  releaseWith(_request: Request): void {}
+
   /** Ties the response to its one request. @internal */
   bind(request: Request): Exchange {
     const { exchange } = request.context;
