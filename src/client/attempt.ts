@@ -6,6 +6,7 @@ import { HttpProcessingError } from '../http/errors.ts';
 import type { FieldList } from '../http/fields.ts';
 import { describeUrl, type HttpUrl, toWebUrl } from '../http/url.ts';
 import { Deadline } from '../runtime/deadline.ts';
+import { onRejection } from '../runtime/rejections.ts';
 import { Acquisition, type ConnectionUser } from './acquisition.ts';
 import type { Call, Step } from './call.ts';
 import type {
@@ -125,7 +126,8 @@ export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOw
     if (report === undefined) return;
     this.#received += data.length;
     try {
-      report({ loaded: this.#received, total: this.#response?.contentLength });
+      const result = report({ loaded: this.#received, total: this.#response?.contentLength });
+      onRejection(result, (error) => this.call.failInCallback(error));
     } catch (error) {
       this.call.cancel(error);
     }

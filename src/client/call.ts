@@ -9,6 +9,7 @@ import { TotalTimeoutError } from './errors.ts';
 import { beginWait, endWait } from './keep-running.ts';
 import type { RequestOptions } from './options.ts';
 import type { Plan } from './planner.ts';
+import { closePayload } from './request-body.ts';
 import type { RouteChooser } from './route-chooser.ts';
 import type { ClientSession } from './session.ts';
 import type { Settings } from './settings.ts';
@@ -91,6 +92,12 @@ export class Call {
     this.#controller?.abort(reason);
   }
 
+  /** A callback that the call does not wait for has failed, perhaps too late for the caller to be told. */
+  failInCallback(err: unknown): void {
+    if (this.#state !== 'ended') this.cancel(err);
+    else if (this.#abortion === undefined) logs.client.error({ err }, 'A callback failed after its request had ended');
+  }
+
   attach(step: Step): void {
     this.#steps.push(step);
   }
@@ -130,13 +137,5 @@ export class Call {
     this.#total?.cancel();
     this.session.underWay.delete(this);
     if (this.#cleanups !== undefined) for (const cleanup of this.#cleanups) cleanup();
-  }
-}
-
-export async function closePayload(payload: Payload): Promise<void> {
-  try {
-    await payload.close();
-  } catch (err) {
-    logs.client.warn({ err }, 'Closing the body of a request failed');
   }
 }

@@ -5,6 +5,8 @@ import { JsonPayload } from '../body/memory-payloads.ts';
 import { type BodyWriter, Payload } from '../body/payload.ts';
 import { ArgumentError } from '../collections/errors.ts';
 import { MultiDictView } from '../collections/multidict-view.ts';
+import { parseMediaType } from '../http/media-type.ts';
+import { logs } from '../runtime/logging.ts';
 import type { ClientSessionOptions, RequestData, RequestOptions } from './options.ts';
 
 /** A payload, and whether it has been drawn on. */
@@ -30,6 +32,42 @@ function isFormInit(data: RequestData): data is FormInit {
   if (Array.isArray(data) || data instanceof Map || data instanceof MultiDictView) return true;
   const prototype = Object.getPrototypeOf(data);
   return (prototype === Object.prototype || prototype === null) && !(Symbol.asyncIterator in data);
+}
+
+/** A multipart type that was written by hand cannot know the boundary, without which nobody can read the body. */
+export function withBoundaryOf(payload: Payload, contentType: string): string {
+  if (!/^\s*multipart\//i.test(contentType) || parseMediaType(contentType).parameters.has('boundary'))
+    return contentType;
+  const boundary = parseMediaType(payload.contentType).parameters.get('boundary');
+  if (boundary === undefined) return contentType;
+  const value = /^[\w-]+$/.test(boundary) ? boundary : JSON.stringify(boundary);
+  return `${contentType.trimEnd().replace(/;$/, '')}; boundary=${value}`;
+}
+
+export async function closePayload(payload: Payload): Promise<void> {
+  try {
+    await payload.close();
+  } catch (err) {
+    logs.client.warn({ err }, 'Closing the body of a request failed');
+  }
+}
+
+/** Closes the streams, files and payloads in `data`, which was refused before it became one payload. */
+export function closeData(data: unknown): void {
+  for (const value of valuesIn(data)) {
+    try {
+      void closePayload(getPayload(value as BodyInit));
+    } catch {
+      // No body, so it holds nothing of ours to close.
+    }
+  }
+}
+
+/** Lenient, since the form's shape may be what was wrong. */
+function valuesIn(data: unknown): unknown[] {
+  if (data === undefined || data === null) return [];
+  if (!isFormInit(data as RequestData)) return [data];
+  return (Symbol.iterator in (data as object) ? [...(data as Iterable<unknown>)] : Object.values(data)).flat(2);
 }
 
 /** The payload that a request's options ask for, if any. */

@@ -5,7 +5,7 @@ import { type HttpUrl, toWebUrl } from '../http/url.ts';
 import type { Call } from './call.ts';
 import type { RequestData } from './options.ts';
 import { checkedMethod, type Plan } from './planner.ts';
-import { payloadOf, RequestBody } from './request-body.ts';
+import { closeData, payloadOf, RequestBody } from './request-body.ts';
 import { fieldsOf, headersOf } from './request-fields.ts';
 import { requestUrl } from './request-url.ts';
 import type { ClientSession } from './session.ts';
@@ -106,7 +106,13 @@ export class ClientRequest {
 
   /** Replaces the body, with the headers that describe it. The old one is closed when the call ends. */
   updateBody(data: RequestData | undefined): void {
-    const payload = data === undefined ? undefined : payloadOf(data);
+    let payload: Payload | undefined;
+    try {
+      if (data !== undefined) payload = payloadOf(data);
+    } catch (error) {
+      closeData(data);
+      throw error;
+    }
     for (const name of BODY_FIELDS) this.headers.delete(name);
     this.outgoingBody = payload && new RequestBody(payload);
     if (payload === undefined) return;

@@ -5,7 +5,7 @@ import type { CIMultiDict } from '../collections/multidict.ts';
 import { OutgoingHeaders } from '../http/fields.ts';
 import { toWebUrl } from '../http/url.ts';
 import { checkOptions } from '../runtime/options.ts';
-import { Call, closePayload, type Step } from './call.ts';
+import { Call, type Step } from './call.ts';
 import { BaseConnector } from './connector/connector.ts';
 import { TCPConnector } from './connector/tcp-connector.ts';
 import { AbstractCookieJar } from './cookies/abstract-jar.ts';
@@ -19,7 +19,7 @@ import { type ClientSessionOptions, REQUEST_OPTIONS, type RequestOptions, SESSIO
 import { Planner } from './planner.ts';
 import type { ClientWebSocketResponse } from './realtime/websocket.ts';
 import { connectWebSocket, type WSConnectOptions } from './realtime/ws-connect.ts';
-import { payloadFrom } from './request-body.ts';
+import { closeData, closePayload, payloadFrom } from './request-body.ts';
 import type { ClientResponse } from './response.ts';
 import { RouteChooser } from './route-chooser.ts';
 import { DEFAULT_SETTINGS, overrideSettings, type Settings } from './settings.ts';
@@ -185,11 +185,14 @@ export class ClientSession implements AsyncDisposable {
         options,
       );
       if (this.#traceConfigs.length > 0) {
-        call.tracer = new Tracer(this, this.#traceConfigs, options?.traceRequestCtx, (error) => call.cancel(error));
+        call.tracer = new Tracer(this, this.#traceConfigs, options?.traceRequestCtx, (error) =>
+          call.failInCallback(error),
+        );
       }
       return perform(call);
     } catch (error) {
       if (payload !== undefined) closePayload(payload);
+      else closeData(options?.data);
       return Promise.reject(error);
     }
   }

@@ -3,6 +3,7 @@ import type { Buffer } from 'node:buffer';
 import { toBuffer } from '../body/bytes.ts';
 import type { BodyWriter } from '../body/payload.ts';
 import { toError } from '../collections/errors.ts';
+import { onRejection } from '../runtime/rejections.ts';
 import type { ClientExchange, OutgoingHead } from './connector/exchange.ts';
 import { ClientPayloadError } from './errors.ts';
 import type { ClientRequest } from './request.ts';
@@ -105,10 +106,11 @@ export class Upload implements BodyWriter {
     const request = this.#request;
     const { call } = request;
     try {
-      call.options?.onUploadProgress?.({ loaded: this.#sent, total: this.#size });
+      const result = call.options?.onUploadProgress?.({ loaded: this.#sent, total: this.#size });
+      onRejection(result, (error) => call.failInCallback(error));
       await call.tracer?.emit('onRequestChunkSent', { method: request.method, url: request.url, chunk });
     } catch (error) {
-      call.cancel(error);
+      call.failInCallback(error);
     }
   }
 

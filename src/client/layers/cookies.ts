@@ -1,6 +1,7 @@
 // Below the middlewares, so that a request that they repeat or readdress carries the cookies due to it then.
 import type { FieldList } from '../../http/fields.ts';
 import { trimOws } from '../../http/grammar.ts';
+import { onRejection } from '../../runtime/rejections.ts';
 import { checkCookie } from '../cookies/abstract-jar.ts';
 import type { ClientRequest } from '../request.ts';
 import { hasField, valuesOf, withoutFields } from '../request-fields.ts';
@@ -14,7 +15,10 @@ export async function sendWithCookies(request: ClientRequest): Promise<ClientRes
     request,
     jar.size > 0 || hasField(fields, 'cookie') ? withCookies(request, fields) : fields,
   );
-  if (hasField(response.fields, 'set-cookie')) jar.updateCookies(response.cookies.values(), response.url);
+  if (hasField(response.fields, 'set-cookie')) {
+    const result = jar.updateCookies(response.cookies.values(), response.url);
+    onRejection(result, (error) => request.call.failInCallback(error));
+  }
   return response;
 }
 
