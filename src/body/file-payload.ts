@@ -16,6 +16,17 @@ export function isFileHandle(value: unknown): value is FileHandle {
   return typeof fd === 'number' && typeof readFile === 'function';
 }
 
+/** Files that the system makes up as they are read, such as those in /proc, claim a size of 0 whatever they hold. */
+function isEmpty(file: string | FileHandle): boolean {
+  const { openSync, readSync, closeSync, constants } = fs();
+  const fd = typeof file === 'string' ? openSync(file, constants.O_RDONLY | constants.O_NONBLOCK) : file.fd;
+  try {
+    return readSync(fd, Buffer.alloc(1), 0, 1, 0) === 0;
+  } finally {
+    if (typeof file === 'string') closeSync(fd);
+  }
+}
+
 /**
  * A file from its start, at the size it has now. A path is opened for each write and closed after it; a handle is
  * taken over, and closed by `close`. A missing file throws here, before anything is sent.
@@ -23,6 +34,7 @@ export function isFileHandle(value: unknown): value is FileHandle {
 export class FilePayload extends Payload {
   readonly #file: string | FileHandle;
   readonly #size: number | undefined;
+  readonly #isSeekable: boolean;
 
   constructor(file: string | URL | FileHandle, options: PayloadOptions = {}) {
     checkOptions('FilePayload', options, PAYLOAD_OPTIONS);
@@ -36,7 +48,8 @@ export class FilePayload extends Payload {
     if (stats.isDirectory()) throw new ArgumentError('FilePayload takes a file, not a directory');
     this.#file = source;
     // A pipe or a device has no size and no way back.
-    this.#size = stats.isFile() ? stats.size : undefined;
+    this.#isSeekable = stats.isFile();
+    this.#size = this.#isSeekable && (stats.size > 0 || isEmpty(source)) ? stats.size : undefined;
   }
 
   override get size(): number | undefined {
@@ -44,7 +57,7 @@ export class FilePayload extends Payload {
   }
 
   override get replayable(): boolean {
-    return this.#size !== undefined;
+    return this.#isSeekable;
   }
 
   async write(writer: BodyWriter): Promise<void> {
@@ -70,7 +83,7 @@ export class FilePayload extends Payload {
     const buffer = Buffer.allocUnsafe(Math.min(size, READ_SIZE));
     for (let sent = 0; sent < size; ) {
       const length = Math.min(buffer.length, size - sent);
-      const { bytesRead } = await handle.read(buffer, 0, length, this.#size === undefined ? null : sent);
+      const { bytesRead } = await handle.read(buffer, 0, length, this.#isSeekable ? sent : null);
       if (bytesRead === 0) {
         if (this.#size === undefined) return;
         throw new AiowireError('ERR_FILE_SHRANK', `The file ended after ${sent} of the ${size} bytes that it had`);

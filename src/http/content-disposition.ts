@@ -108,7 +108,9 @@ function decodeExtendedValue(value: string): string | undefined {
   const match = /^([^']*)'[^']*'(.*)$/s.exec(value);
   if (match === null) return undefined;
   try {
-    return new TextDecoder(match[1] || 'utf-8', { fatal: true }).decode(percentDecodeBytes(Buffer.from(match[2])));
+    return new TextDecoder(match[1] || 'utf-8', { fatal: true, ignoreBOM: true }).decode(
+      percentDecodeBytes(Buffer.from(match[2])),
+    );
   } catch {
     return undefined;
   }
@@ -163,7 +165,9 @@ export function formatContentDisposition(
       header += `; ${name}=${quote(options?.quoteFields ? percentEncode(value) : value.replace(/["\r\n]/g, percentEncode))}`;
     } else {
       // The plain form comes first, for recipients that know no other (RFC 6266 appendix D).
+      // Marks are dropped before normalising too, since sorting a long run of them takes quadratic time.
       const plain = value
+        .replace(/\p{M}/gu, '')
         .normalize('NFD')
         .replace(/\p{M}/gu, '')
         .replace(/[^\x20-\x7e]/gu, '_');

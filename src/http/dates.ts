@@ -16,7 +16,10 @@ export function parseHttpDate(value: string | undefined): Date | undefined {
   const [day, hour, minute, second] = [parts.day, parts.hour, parts.minute, parts.second].map(Number);
   let year = Number(parts.year);
   if (parts.year.length === 2) year += year + 2000 > new Date().getUTCFullYear() + 50 ? 1900 : 2000;
-  const date = new Date(Date.UTC(year, month, day, hour, minute, Math.min(second, 59)));
+  // `Date.UTC` would move the years below 100 into the 1900s.
+  const date = new Date(0);
+  date.setUTCFullYear(year, month, day);
+  date.setUTCHours(hour, minute, Math.min(second, 59));
   return month >= 0 && date.getUTCDate() === day && minute < 60 && second <= 60 ? date : undefined;
 }
 

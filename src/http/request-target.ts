@@ -5,9 +5,12 @@ import { HttpProcessingError } from './errors.ts';
 const AUTHORITY = /^(?:\[[0-9A-Fa-f:.]+\]|[A-Za-z0-9._~!$&'()*+;=%-]+)(?::\d{0,5})?$/;
 const ABSOLUTE_FORM = /^https?:\/\/([^/?]*)(.*)$/i;
 
+/** Room for the longest host name with its characters percent-encoded. `URL` takes quadratic time on longer ones. */
+export const MAX_AUTHORITY_LENGTH = 2048;
+
 /** Whether `text` is a host with an optional port, and so cannot carry a path or credentials into a URL. */
 export function isAuthority(text: string): boolean {
-  return AUTHORITY.test(text);
+  return text.length <= MAX_AUTHORITY_LENGTH && AUTHORITY.test(text);
 }
 
 /** Splits any form but the usual origin-form, which is its own path and query. */

@@ -19,6 +19,8 @@ export interface Cookie {
 }
 
 const CONTROL = /[\x00-\x08\x0a-\x1f\x7f]/;
+/** As in browsers. It also bounds the work of reading a date, or of turning a domain into ASCII. */
+const MAX_ATTRIBUTE_SIZE = 1024;
 const SAME_SITE = ['Strict', 'Lax', 'None'] as const;
 
 /** `undefined` for a line that is no cookie. An attribute that makes no sense is left out. */
@@ -31,14 +33,15 @@ export function parseSetCookie(line: string, parseDate: (text: string) => Date |
     const [key, text] = splitPair(attribute);
     switch (key.toLowerCase()) {
       case 'domain':
-        if (text !== '' && text !== '.') cookie.domain = text.replace(/^\./, '').toLowerCase();
+        if (text !== '' && text !== '.' && text.length <= MAX_ATTRIBUTE_SIZE)
+          cookie.domain = text.replace(/^\./, '').toLowerCase();
         break;
       case 'path':
         if (text.startsWith('/')) cookie.path = text;
         else delete cookie.path;
         break;
       case 'expires': {
-        const date = text.length <= 1024 ? parseDate(text) : undefined;
+        const date = text.length <= MAX_ATTRIBUTE_SIZE ? parseDate(text) : undefined;
         if (date !== undefined) cookie.expires = date;
         break;
       }

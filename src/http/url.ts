@@ -2,6 +2,7 @@
 // because `URL` rewrites bytes that a signature may cover, and costs more than the rest of a plain request.
 import { Buffer } from 'node:buffer';
 import { percentDecode } from './percent.ts';
+import { MAX_AUTHORITY_LENGTH } from './request-target.ts';
 
 export interface Origin {
   /** `scheme://host[:port]`, the same for every spelling of one origin. */
@@ -84,9 +85,15 @@ function resolveReference(text: string, base: HttpUrl | undefined, quoting: Quot
 export function parseAuthority(secure: boolean, text: string): Pick<HttpUrl, 'origin' | 'credentials'> | undefined {
   // `URL` ends the authority at a backslash and skips tabs and line ends, where other parsers see another host.
   if (text === '' || /[\\\t\r\n]/.test(text)) return undefined;
-  const spelled = `${secure ? 'https' : 'http'}://${text}`;
-  if (!URL.canParse(spelled)) return undefined;
-  const url = new URL(spelled);
+  if (text.length - text.lastIndexOf('@') - 1 > MAX_AUTHORITY_LENGTH) return undefined;
+  let url: URL;
+  try {
+    // Without the slash, spaces and control characters at the end would be trimmed. `URL.canParse` is no use here:
+    // once it is optimised, Node 20's refuses hosts with Latin-1 letters.
+    url = new URL(`${secure ? 'https' : 'http'}://${text}/`);
+  } catch {
+    return undefined;
+  }
   const { username, password, hostname } = url;
   if (hostname.length > MAX_HOST_LENGTH) return undefined;
   return {

@@ -19,7 +19,8 @@ export interface Http1ResponseHead {
   readonly keepAlive: boolean;
 }
 
-const STATUS_LINE = /^HTTP\/1\.(\d)[ \t]+([1-9]\d\d)(?=[ \t\r\n])([^\r\n]*)/;
+// Text after a bare CR is refused, since others take it for a field, which may be one that frames the body.
+const STATUS_LINE = /^HTTP\/1\.(\d)[ \t]+([1-9]\d\d)(?=[ \t\r\n])([^\r\n]*)\r*\n/;
 
 /** An interim (1xx) response is a message of its own, without a body. */
 export class ResponseParser extends MessageParser<Http1ResponseHead> {

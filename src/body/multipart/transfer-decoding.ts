@@ -54,7 +54,13 @@ const ESCAPE = /=(?:([0-9a-f]{2})|[ \t]{0,76}(?:\r?\n|$))/gi;
 const QUOTED_PRINTABLE: TransferDecoder = {
   wholeLength(bytes) {
     const tail = bytes.toString('latin1', Math.max(0, bytes.length - 80));
-    return bytes.length - (UNFINISHED_ESCAPE.exec(tail)?.[0].length ?? 0);
+    let length = bytes.length - (UNFINISHED_ESCAPE.exec(tail)?.[0].length ?? 0);
+    if (length === bytes.length) return length;
+    // A stray `=` just before the cut would pass for the soft line break that may end a part, so it waits too.
+    for (let index = length - 1; bytes[index] === 0x3d || bytes[index] === 0x20 || bytes[index] === 0x09; index--) {
+      if (bytes[index] === 0x3d) length = index;
+    }
+    return length;
   },
   decode(bytes) {
     const byteOf = (_: string, hex?: string): string => (hex ? String.fromCharCode(Number.parseInt(hex, 16)) : '');
@@ -86,7 +92,7 @@ export async function readWhole(
       source.unread(unfinished.subarray(length));
       return unfinished.subarray(0, length);
     }
-    throw source.policy.refuse(badEncoding('A base64 part has too much white space inside a group'));
+    throw source.policy.refuse(badEncoding('An encoded part has too much white space or padding in one place'));
   } catch (error) {
     source.unread(unfinished);
     throw error;

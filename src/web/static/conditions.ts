@@ -23,11 +23,12 @@ export function select(request: RequestHeadView, { etag, lastModified, size }: V
   const { ifMatch, ifNoneMatch } = request;
 
   if (ifMatch !== undefined) {
-    if (!ifMatch.some((tag) => tag.value === '*' || matchesStrongly(tag, etag))) return nothing(412);
+    if (!isWildcard(request, 'if-match') && !ifMatch.some((tag) => matchesStrongly(tag, etag))) return nothing(412);
   } else if (lastModified > (request.ifUnmodifiedSince ?? lastModified)) return nothing(412);
 
   if (ifNoneMatch !== undefined) {
-    if (ifNoneMatch.some(({ value }) => value === '*' || value === etag.value)) return nothing(isRead ? 304 : 412);
+    const isMatch = isWildcard(request, 'if-none-match') || ifNoneMatch.some(({ value }) => value === etag.value);
+    if (isMatch) return nothing(isRead ? 304 : 412);
   } else if (isRead && lastModified.getTime() <= (request.ifModifiedSince?.getTime() ?? -Infinity)) return nothing(304);
 
   const range = isRead ? request.httpRange : undefined;
@@ -37,6 +38,11 @@ export function select(request: RequestHeadView, { etag, lastModified, size }: V
   }
   const clamped = clampRange(range, size);
   return clamped === undefined ? nothing(416) : { status: 206, ...clamped };
+}
+
+/** Only a bare star. In quotes it is a tag like any other, which a parsed list does not show. */
+function isWildcard(request: RequestHeadView, name: string): boolean {
+  return request.fieldList(name) === '*';
 }
 
 function matchesStrongly(a: ETag, b: ETag): boolean {
