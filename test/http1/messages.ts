@@ -1,5 +1,5 @@
 // Generators of well-formed and damaged HTTP/1.1 messages, and ways to parse them for comparison.
-import { createServer, METHODS } from 'node:http';
+import { createServer, get, METHODS } from 'node:http';
 import { Duplex } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
 import fc from 'fast-check';
@@ -137,4 +137,30 @@ export async function parseWithNode(text) {
 /** node:http has a fixed list of methods and its own idea of a URL. Neither is about where a request ends. */
 export function isBeyondNode({ method }, nodeError) {
   return !METHODS.includes(method) || ['HPE_INVALID_URL', 'HPE_INVALID_VERSION'].includes(nodeError?.code);
+}
+
+/** The first final response that node:http finds in `text`, if it finds a whole one. */
+export function parseResponseWithNode(text) {
+  const socket = new Duplex({ read() {}, write: (_chunk, _encoding, done) => done() });
+  let answered;
+  return new Promise((resolve) => {
+    const request = get({ createConnection: () => socket }, (response) => {
+      let body = '';
+      answered = response;
+      response.on('error', () => {}).on('data', (data) => (body += data.toString('latin1')));
+      response.on('close', () => {
+        resolve(response.complete ? { status: response.statusCode, body, fields: response.rawHeaders } : undefined);
+      });
+    });
+    request.on('error', () => answered ?? resolve(undefined));
+    // A line at a time, since node:http drops a whole response if the same read holds junk after it.
+    request.on('socket', async () => {
+      for (const line of text.split(/(?<=\n)/)) {
+        await setImmediate();
+        if (answered?.complete) break;
+        socket.push(Buffer.from(line, 'latin1'));
+      }
+      socket.push(null);
+    });
+  }).finally(() => socket.destroy());
 }
