@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { createHash, randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { constants, createSecureServer } from 'node:http2';
+import http2, { constants, createSecureServer } from 'node:http2';
 import { connect, createServer } from 'node:net';
 import { Readable } from 'node:stream';
 import { test } from 'node:test';
@@ -320,6 +320,75 @@ test('a reset without an error code does not end a body, but may follow its end'
   ]) {
     assert.equal(await text(askFrames(t, 'GET', [...whole, RESET])), 'full');
   }
+});
+
+test('a reset without an error code or an answer ends an upload that is under way', async (t) => {
+  const asking = askFrames(t, 'POST', [RESET], { data: Buffer.alloc(1024 * 1024) });
+  await failure(asking, ServerDisconnectedError, 'ERR_SERVER_DISCONNECTED', /without an answer/);
+});
+
+test('a connection that node:http2 has given up in silence fails its request, and is replaced', async (t) => {
+  const { session, sessions } = await pair(t, {
+    server: { maxSendHeaderBlockLength: 1024 * 1024 },
+    // nghttp2 takes a field of over 64 KiB for a compression error.
+    onStream: (stream, path) => stream.respond(path === '/' ? {} : { big: '~'.repeat(70_000) }, { endStream: true }),
+  });
+  await assert.rejects(session.post('/big'), ClientConnectionError);
+  assert.deepEqual([(await session.post('/')).status, sessions.length], [200, 2]);
+});
+
+test('a write to a server that has just gone fails its request', async (t) => {
+  const { session, sockets } = await pair(t, { onStream: (stream) => answer(stream) });
+  await text(session.put('/', { data: Buffer.alloc(32 * 1024) }));
+  await text(session.get('/'));
+  sockets[0].resetAndDestroy();
+  await assert.rejects(session.post('/', { data: 'x' }), ClientConnectionError);
+  assert.equal(await text(session.get('/')), 'ok');
+});
+
+test('streams and sessions are ended from an immediate, never while node:http2 is parsing', async (t) => {
+  const calls = [];
+  const { connect: connectHttp2 } = http2;
+  const note = (target, name) => {
+    const original = target[name];
+    target[name] = (...args) => {
+      calls.push(name);
+      return original.apply(target, args);
+    };
+    return target;
+  };
+  t.mock.method(http2, 'connect', (...args) => {
+    const session = note(connectHttp2(...args), 'destroy');
+    const { request } = session;
+    session.request = (...given) => note(note(request.apply(session, given), 'close'), 'destroy');
+    return session;
+  });
+  const { session } = await pair(t, { onStream: (stream) => stream.respond() });
+  const responses = await Promise.all([session.get('/'), session.post('/', { data: new Readable({ read() {} }) })]);
+  for (const response of responses) response.release();
+  const closing = session.close();
+  await new Promise((resolve) => process.nextTick(resolve));
+  assert.deepEqual(calls, []);
+  await closing;
+  await until(() => calls.includes('close') && calls.includes('destroy'));
+});
+
+test('a slow answer is waited for, on a connection that stays in use', async (t) => {
+  const { session, sessions } = await pair(t, {
+    onStream(stream, path) {
+      if (path === '/') answer(stream);
+      else stream.session.once('remoteSettings', () => setTimeout(answer, 1100, stream));
+    },
+  });
+  await text(session.get('/'));
+  assert.deepEqual([await text(session.get('/slow')), await text(session.get('/')), sessions.length], ['ok', 'ok', 1]);
+});
+
+test('a request head that node:http2 will not send is an error at once', async (t) => {
+  const { session, sessions } = await pair(t, { onStream: (stream) => answer(stream) });
+  await assert.rejects(session.get('/', { headers: { big: '~'.repeat(70_000) } }), /request head may have/);
+  assert.equal(sessions.length, 1);
+  assert.equal(await text(session.get('/')), 'ok');
 });
 
 test('an upload that the server has stopped is drawn on no further while the answer lies unread', async (t) => {

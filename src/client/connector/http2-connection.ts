@@ -1,5 +1,9 @@
 // One HTTP/2 connection, on node:http2. Each exchange is a stream.
+//
+// Our listeners, and the promises they settle, run while node:http2 is parsing. Resetting a stream then can free memory
+// that is in use (nodejs/node#64113; Node 20 has no fix), so streams and sessions are only ended from an immediate.
 import type { ClientHttp2Session } from 'node:http2';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
 import { Deadline } from '../../runtime/deadline.ts';
@@ -14,6 +18,7 @@ import {
   type OutgoingHead,
 } from './exchange.ts';
 import { Http2Exchange, type StreamOwner } from './http2-exchange.ts';
+import { Http2Watchdog } from './http2-watchdog.ts';
 import { connectionFailure } from './socket-errors.ts';
 
 const http2 = lazyModule<typeof import('node:http2')>('node:http2');
@@ -50,6 +55,7 @@ export class Http2Connection implements Connection, StreamOwner {
   readonly #owner: ConnectionOwner;
   readonly #exchanges = new Set<Http2Exchange>();
   readonly #pingWait = new Deadline(() => this.drain());
+  readonly #watchdog: Http2Watchdog;
   #isPinging = false;
   #pausedExchanges = 0;
   #wasUsed = false;
@@ -66,9 +72,13 @@ export class Http2Connection implements Connection, StreamOwner {
       throw new ServerDisconnectedError(`${origin} closed the connection at once`);
     this.#readSettings();
     session.setLocalWindowSize(CONNECTION_WINDOW);
+    this.#watchdog = new Http2Watchdog(session, socket as Socket, (isDead) => {
+      if (isDead) this.#lose(new Error('it was reset, or the server broke the rules of HTTP/2'));
+      else this.drain();
+    });
     session.on('remoteSettings', () => {
       this.#readSettings();
-      owner.capacityChanged();
+      if (!this.#isClosed) owner.capacityChanged();
     });
     session.on('goaway', (code: number, lastStreamId: number) => this.#onGoaway(code, lastStreamId));
     session.on('error', (error) => this.#lose(error)).on('close', () => this.#lose());
@@ -98,7 +108,8 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#exchanges.delete(exchange);
     this.#wasUsed = true;
     this.#updateHold();
-    if (this.#isDraining && this.#exchanges.size === 0) this.close();
+    // A session that ends itself says so only when its socket closes, which may be never.
+    if (this.#isDraining || this.#session.closed || this.#session.destroyed) this.drain();
   }
 
   onStreamClosed(): void {
@@ -125,7 +136,10 @@ export class Http2Connection implements Connection, StreamOwner {
   }
 
   #updateHold(): void {
-    if (!this.#isClosed) holdProcess(this.#socket, this.#exchanges.size > this.#pausedExchanges);
+    if (this.#isClosed) return;
+    const isBusy = this.#exchanges.size > this.#pausedExchanges;
+    holdProcess(this.#socket, isBusy);
+    this.#watchdog.setBusy(isBusy);
   }
 
   #onGoaway(code: number, lastStreamId: number): void {
@@ -156,13 +170,16 @@ export class Http2Connection implements Connection, StreamOwner {
     this.#isDraining = true;
     this.capacity = 0;
     this.#pingWait.cancel();
+    this.#watchdog.stop();
     this.#owner.remove();
     return true;
   }
 
   #destroy(): void {
-    this.#session.destroy();
-    // node:http2 would wait for the peer to close its side, which a dead one never does.
-    setImmediate(() => this.#socket.destroy());
+    setImmediate(() => {
+      this.#session.destroy();
+      // node:http2 would wait for the peer to close its side, which a dead one never does.
+      setImmediate(() => this.#socket.destroy());
+    });
   }
 }

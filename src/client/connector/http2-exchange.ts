@@ -13,6 +13,7 @@ import { ServerDisconnectedError } from '../errors.ts';
 import type { ClientExchange, ExchangeListener, OutgoingHead, RetryHint } from './exchange.ts';
 
 const NO_ERROR = 0;
+const FRAME_SIZE_ERROR = 6;
 const REFUSED_STREAM = 7;
 const CANCEL = 8;
 const ENHANCE_YOUR_CALM = 11;
@@ -40,6 +41,7 @@ export class Http2Exchange implements ClientExchange {
   #listener: ExchangeListener | undefined;
   #stream: ClientHttp2Stream | undefined;
   #upload: AbortController | undefined;
+  #isHeadTooLarge = false;
   #hasHead = false;
   #paused = false;
   /** How many bytes of its Content-Length the body still owes; infinite if it has none. */
@@ -77,7 +79,13 @@ export class Http2Exchange implements ClientExchange {
     });
     if (head.bodySize !== 'none') stream.on('continue', () => this.#listener?.onContinue());
     stream.on('end', () => {
-      if (this.#hasHead && !stream.rstCode && !stream.destroyed) this.#finish();
+      if (stream.rstCode || stream.destroyed) return;
+      // Without a head it was a reset with NO_ERROR, after which `close` would wait for the upload for ever.
+      if (this.#hasHead) this.#finish();
+      else this.#onReset(stream);
+    });
+    stream.on('frameError', (_type, code) => {
+      this.#isHeadTooLarge = code === FRAME_SIZE_ERROR;
     });
     stream.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code === 'ERR_HTTP2_OUT_OF_STREAMS') this.#owner.drain();
@@ -144,7 +152,7 @@ export class Http2Exchange implements ClientExchange {
   end(): Promise<void> {
     return new Promise((resolve) => {
       this.#wakeWriter = resolve;
-      if (this.#stream?.writable) this.#stream.end(resolve);
+      if (this.#listener && this.#stream?.writable) this.#stream.end(resolve);
       else resolve();
     });
   }
@@ -199,6 +207,7 @@ export class Http2Exchange implements ClientExchange {
     const { origin, limits } = this.#owner;
     const how = `with the HTTP/2 error code ${stream.rstCode}`;
     if (this.#hasHead) this.fail(truncated(`The stream was reset in the body, ${how}`));
+    else if (this.#isHeadTooLarge) this.fail(new ArgumentError('On HTTP/2, a request head may have about 64 KiB'));
     else if (stream.rstCode === ENHANCE_YOUR_CALM) {
       const reasons = `the server is overloaded, or its head is too large (maxHeaders is ${limits.maxHeaders})`;
       this.fail(new ServerDisconnectedError(`The stream to ${origin} was reset: ${reasons}`, { cause }));
@@ -223,11 +232,12 @@ export class Http2Exchange implements ClientExchange {
     this.#listener = undefined;
     this.#setPaused(false);
     this.#wakeWriter?.();
-    this.#owner.onExchangeOver(this);
     const stream = this.#stream;
+    const upload = this.#upload;
     // `close` would first end the request's body, and so pass half an upload off as a whole one.
-    if (this.#upload !== undefined && !stream?.writableFinished) this.#upload.abort();
-    else if (!isAnswered) stream?.resume().close(CANCEL);
+    if (upload !== undefined && !stream?.writableFinished) setImmediate(() => upload.abort());
+    else if (!isAnswered) setImmediate(() => stream?.resume().close(CANCEL));
+    this.#owner.onExchangeOver(this);
     return listener;
   }
 }
