@@ -120,6 +120,17 @@ test('Secure cookies keep to secure origins, and prefixes are held to', () => {
   );
 });
 
+test('clear text cannot overlay the Secure cookie of a subdomain', () => {
+  const jar = new CookieJar();
+  jar.updateCookies([{ name: 's', value: 'secure', secure: true }], 'https://app.a.test/');
+  jar.updateCookies([{ name: 's', value: 'overlaid', domain: 'a.test', path: '/x' }], 'http://a.test/');
+  jar.updateCookies({ s: 'apart' }, 'http://a.test/');
+  assert.deepEqual(
+    [...jar].map(({ value }) => value),
+    ['secure', 'apart'],
+  );
+});
+
 test('cookies are replaced, and expire', async (t) => {
   const { visit, jar } = await browse(t);
   await visit('a.test/', 'a=1', 'b=2', 'c=3', 'd=4; Max-Age=60; Expires=Thu, 01 Jan 1970 00:00:00 GMT');

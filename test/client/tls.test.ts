@@ -39,6 +39,8 @@ test('certificates are verified by default, for their issuer and their name', as
   assert.equal((await named('127.0.0.1', { ca })).servername, false);
   assert.equal((await named('a.example.test.', { ca: [ca.toString()] })).servername, 'a.example.test');
   assert.deepEqual(resolver.asked, ['a.example.test.']);
+  assert.equal((await named('a.example.test', { ca, servername: '' })).servername, false);
+  await refused(named('other.test', { ca, servername: '' }), /other\.test/);
   await refused(named('other.test', { ca }), /other\.test/);
   await refused(named('127.0.0.1', { ca, servername: 'other.test' }));
   assert.equal(
@@ -123,4 +125,5 @@ test('an empty list of authorities is not taken for the default ones', async (t)
   const first = await json(session.get(url));
   const second = await json(session.get(url, { tls: { rejectUnauthorized: false, ca: [] } }));
   assert.notEqual(second.port, first.port);
+  assert.throws(() => new TCPConnector({ tls: { ca: '' } }), /ca of tls is an empty string/);
 });

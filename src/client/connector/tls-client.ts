@@ -27,12 +27,12 @@ export class TlsClient {
   start(peer: TlsPeer, transport: NetConnectOpts | { socket: Duplex }): TLSSocket {
     const { servername, rejectUnauthorized = true, checkServerIdentity, fingerprint } = peer.settings.options;
     // A final dot matters to DNS, but is no part of the name in SNI or in a certificate.
-    const name = (servername ?? peer.origin.host).replace(/\.$/, '');
+    const name = (servername || peer.origin.host).replace(/\.$/, '');
     const key = sessionKey(peer);
     const socket = tls().connect({
       host: name,
       ...transport,
-      servername: isIP(name) ? undefined : name,
+      servername: isIP(name) || servername === '' ? undefined : name,
       secureContext: peer.settings.context,
       rejectUnauthorized,
       checkServerIdentity: (_, certificate) => {

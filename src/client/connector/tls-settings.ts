@@ -38,7 +38,7 @@ export interface ClientTlsOptions {
   maxVersion?: SecureVersion;
   /** From `tls.createSecureContext`, in place of all the options above. */
   secureContext?: SecureContext;
-  /** The name to ask for and to verify, in place of the URL's host. */
+  /** The name to ask for and to verify, in place of the URL's host. `''` asks for none, and verifies the host. */
   servername?: string;
   /** `false` accepts any certificate, and so any impostor. Default `true`. */
   rejectUnauthorized?: boolean;
@@ -82,6 +82,8 @@ export class TlsSettings {
     if (options.fingerprint !== undefined && !(options.fingerprint instanceof Fingerprint)) {
       throw new ArgumentError('The option fingerprint of tls must be a Fingerprint');
     }
+    // node:tls would take it for no `ca` at all, and trust every public authority.
+    if (options.ca === '') throw new ArgumentError('The option ca of tls is an empty string');
     const key = digestOf(options);
     let settings = knownSettings.get(key);
     if (settings === undefined) {

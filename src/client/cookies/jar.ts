@@ -126,16 +126,18 @@ export class CookieJar extends AbstractCookieJar {
     if (hostOnly && domain !== host) return undefined;
 
     // Clear text can neither set a Secure cookie nor overlay one, and a prefix is a promise (RFC 6265bis).
-    if (!this.#isSecure(source.origin) && (cookie.secure || this.#overlaysSecure(cookie.name, domain, path)))
-      return undefined;
+    const isClear = !this.#isSecure(source.origin);
+    if (isClear && (cookie.secure || this.#overlaysSecure(cookie.name, domain, path, hostOnly))) return undefined;
     if (/^__(?:secure|host)-/i.test(cookie.name) && !cookie.secure) return undefined;
     if (/^__host-/i.test(cookie.name) && (cookie.domain || cookie.path !== '/')) return undefined;
     return stored(cookie, domain, path, hostOnly);
   }
 
-  #overlaysSecure(name: string, domain: string, path: string): boolean {
-    return this.#store.inDomains(domainsOf(domain)).some((old) => {
-      return old.secure && old.name === name && (!old.hostOnly || old.domain === domain) && pathMatches(path, old.path);
+  #overlaysSecure(name: string, domain: string, path: string, hostOnly: boolean): boolean {
+    const below = hostOnly ? [] : this.#store.domains().filter((each) => each !== domain && isWithin(each, domain));
+    return this.#store.inDomains([...domainsOf(domain), ...below]).some((old) => {
+      const sharesHost = !old.hostOnly || isWithin(old.domain, domain);
+      return old.secure && old.name === name && sharesHost && pathMatches(path, old.path);
     });
   }
 }

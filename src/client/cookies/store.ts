@@ -39,6 +39,10 @@ export class CookieStore {
     return inOrder(found);
   }
 
+  domains(): string[] {
+    return [...this.#byDomain.keys()];
+  }
+
   /** Replaces the cookie of the same name, domain and path. One that has expired only removes it. */
   put(cookie: StoredCookie): void {
     const key = `${cookie.name};${cookie.path}`;
