@@ -1,6 +1,7 @@
 // The connection that listens. The `redis` package reconnects it and renews the subscriptions that Redis had
 // confirmed, but forgets commands that were under way. So each channel has a loop that repeats its command until what
 // Redis has is what is wanted, and any amount of coming and going during an outage leaves one entry a channel.
+import type { EventEmitter } from 'node:events';
 import { toError } from '../collections/errors.ts';
 import { logs } from '../runtime/logging.ts';
 import { BroadcastError, type TopicReceiver } from '../web/realtime/broadcast-backend.ts';
@@ -20,6 +21,7 @@ export class RedisSubscriber {
   readonly #channels = new Map<string, Channel>();
   /** Wakes the loop of each channel that waits for the connection. */
   readonly #sleepers = new Map<string, () => void>();
+  #isDialing = true;
   #isDown = false;
   #failure: unknown;
 
@@ -28,6 +30,11 @@ export class RedisSubscriber {
     this.#client = client;
     client.on('ready', () => this.#onReady());
     client.on('error', (error) => this.#onError(error));
+    (client as unknown as EventEmitter)
+      .on('connect', () => this.#endDialing())
+      .on('reconnecting', () => {
+        this.#isDialing = true;
+      });
     client.connect().catch((error) => this.#giveUp(error));
   }
 
@@ -52,7 +59,9 @@ export class RedisSubscriber {
     this.isOver = true;
     this.#channels.clear();
     this.#wakeAll();
-    if (this.#client.isOpen) this.#client.destroy();
+    // Version 5 finishes dialing even after `destroy`, and then has a connection that nothing can close.
+    const client = this.#client;
+    if (client.isOpen && (client.isReady || !this.#isDialing)) client.destroy();
   }
 
   async #settle(name: string, channel: Channel): Promise<void> {
@@ -83,18 +92,21 @@ export class RedisSubscriber {
     }
   }
 
+  #endDialing(): void {
+    this.#isDialing = false;
+    if (this.isOver) this.close();
+  }
+
   #onReady(): void {
-    // Some versions of the client finish connecting even after `destroy`.
-    if (this.isOver) {
-      this.close();
-      return;
-    }
+    this.#endDialing();
+    if (this.isOver) return;
     if (this.#isDown) logs.web.info({}, 'Broadcast is connected to Redis again');
     this.#isDown = false;
     this.#wakeAll();
   }
 
   #onError(error: unknown): void {
+    this.#endDialing();
     if (!this.#client.isOpen) this.#giveUp(error);
     else if (!this.#isDown) {
       this.#isDown = !this.#client.isReady;

@@ -161,7 +161,7 @@ test("two server processes deliver each other's messages, before and after Redis
   assert.equal((await nextOf(sockets[0], 'unsent')).text, 'during');
   await redis.start();
   const observer = await redis.connect();
-  await until(async () => (await observer.pubSubNumSub('aiowire:room'))['aiowire:room'] === 2);
+  await until(async () => Number((await observer.pubSubNumSub('aiowire:room'))['aiowire:room']) === 2);
   // A logout publishes, so it succeeds once that process's other connection is back too.
   for (const chat of chats) {
     const visitor = await logIn(t, chat, 'Visitor');

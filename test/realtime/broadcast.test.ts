@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { EventEmitter } from 'node:events';
 import { test } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
 import { redisBackend } from 'aiowire/redis';
@@ -139,4 +140,30 @@ test('a signal ends the wait for a backend', async () => {
   const publishing = broadcast.publish('a', 1, { signal: controller.signal });
   controller.abort();
   await assert.rejects(publishing, { name: 'AbortError' });
+});
+
+test('messages that wait for a subscription keep their order when it ends, and go before a close', async () => {
+  const backend = loopback({
+    subscribe: () => latch(),
+    publish: async (_topic, message) => backend.calls.push(String(message)),
+  });
+  const broadcast = new Broadcast({ backend });
+  const subscription = broadcast.subscribe('a');
+  const first = broadcast.publish('a', 1);
+  subscription.close();
+  await Promise.all([first, broadcast.publish('a', 2), broadcast.close()]);
+  assert.deepEqual(backend.calls, ['-a', '1', '2', 'close']);
+});
+
+test('a Redis client is destroyed only once it has dialed, since version 5 would keep that connection', async () => {
+  for (const outcome of ['connect', 'error']) {
+    const destroy = () => Object.assign(client, { isOpen: false });
+    const client = Object.assign(new EventEmitter(), { isOpen: true, isReady: false, connect: () => latch(), destroy });
+    const broadcast = new Broadcast({ backend: redisBackend({ isReady: true, duplicate: () => client }) });
+    broadcast.subscribe('a');
+    await broadcast.close();
+    assert.equal(client.isOpen, true);
+    client.emit(outcome, new Error('refused'));
+    assert.equal(client.isOpen, false);
+  }
 });

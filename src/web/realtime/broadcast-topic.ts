@@ -17,6 +17,7 @@ export class Topic<T> implements TopicReceiver, SubscriptionSource<T> {
   readonly joined: Promise<void>;
   readonly #topics: Map<string, Topic<T>>;
   #backend: BroadcastBackend | undefined;
+  #stopWaiting: (() => void) | undefined;
 
   /** The topic is in `topics` for as long as it lasts. */
   constructor(name: string, topics: Map<string, Topic<T>>, backend: BroadcastBackend | undefined) {
@@ -25,7 +26,7 @@ export class Topic<T> implements TopicReceiver, SubscriptionSource<T> {
     this.#backend = backend;
     topics.set(name, this);
     this.ready = backend === undefined ? Promise.resolve() : this.#join(backend);
-    this.joined = backend === undefined ? this.ready : settledWithin(MAX_JOINING_MS, this.ready);
+    this.joined = backend === undefined ? this.ready : this.#waitForReady();
   }
 
   onMessage(message: Uint8Array): void {
@@ -52,7 +53,22 @@ export class Topic<T> implements TopicReceiver, SubscriptionSource<T> {
     this.subscriptions.delete(subscription);
     if (this.subscriptions.size > 0) return;
     this.#topics.delete(this.name);
+    // Later messages no longer wait, and must not overtake those that do.
+    this.#stopWaiting?.();
     this.#backend?.unsubscribe(this.name);
+  }
+
+  #waitForReady(): Promise<void> {
+    return new Promise((resolve) => {
+      const stopWaiting = (): void => {
+        deadline.cancel();
+        resolve();
+      };
+      const deadline = new Deadline(stopWaiting);
+      deadline.start(MAX_JOINING_MS);
+      this.#stopWaiting = stopWaiting;
+      this.ready.then(stopWaiting, stopWaiting);
+    });
   }
 
   async #join(backend: BroadcastBackend): Promise<void> {
@@ -67,16 +83,4 @@ export class Topic<T> implements TopicReceiver, SubscriptionSource<T> {
 
 function subscribeFailure(cause: unknown): BroadcastError {
   return new BroadcastError('ERR_SUBSCRIPTION_FAILED', `A subscription failed: ${toError(cause).message}`, { cause });
-}
-
-function settledWithin(ms: number, promise: Promise<void>): Promise<void> {
-  return new Promise((resolve) => {
-    const stopWaiting = (): void => {
-      deadline.cancel();
-      resolve();
-    };
-    const deadline = new Deadline(stopWaiting);
-    deadline.start(ms);
-    promise.then(stopWaiting, stopWaiting);
-  });
 }

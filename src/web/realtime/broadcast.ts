@@ -87,6 +87,8 @@ export class Broadcast<T = unknown> implements AsyncDisposable {
 
   async #close(): Promise<void> {
     for (const topic of this.#topics.values()) topic.end();
+    // Messages that were published by now reach the backend first.
+    await undefined;
     await this.#backend?.close();
   }
 
