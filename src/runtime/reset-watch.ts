@@ -1,5 +1,5 @@
-// When a write of node:http2's over TLS is the first to meet a reset, the write never completes, the session stops
-// reading until it does, and no event follows. The system does know: a socket that was reset has no peer any more.
+// When a write of node:http2's or of a TLS handshake is the first to meet a reset, the error is lost and no later write
+// completes. node:http2 also stops reading, so no event follows. But a socket that was reset has no peer any more.
 import type { Socket } from 'node:net';
 
 const SWEEP_MS = 250;
@@ -19,15 +19,23 @@ export function currentRemoteAddress(socket: Socket): string | undefined {
   }
 }
 
-/** Fails `socket` with ECONNRESET if it has been reset and nobody has noticed. */
+/** For a socket whose handshake has just ended, and whose later writes report their own errors. */
+export function checkForReset(socket: Socket): void {
+  // By then the session tickets have been written.
+  setImmediate(() => {
+    if (isOpenTcp(socket) && socket.remoteAddress === undefined) failAsReset(socket);
+  });
+}
+
+/** From now on, fails `socket` if it has been reset and nobody has noticed. */
 export function watchForReset(socket: Socket): void {
-  if (socket.destroyed || currentRemoteAddress(socket) === undefined) return;
+  if (!isOpenTcp(socket)) return;
   if (watched.size === 0) {
     timer = setInterval(sweep, SWEEP_MS).unref();
     // A stuck socket does not keep the process running, though a request may wait on it.
     process.on('beforeExit', sweep);
   }
-  watched.set(socket, 0);
+  watched.set(socket, -1);
   socket.once('close', () => {
     watched.delete(socket);
     if (watched.size > 0) return;
@@ -47,6 +55,13 @@ function sweep(): void {
 
 /** What came before the reset may still be on its way in. */
 function failUnlessReading(socket: Socket, bytesRead: number): void {
-  if (socket.bytesRead !== bytesRead) return;
+  if (socket.bytesRead === bytesRead) failAsReset(socket);
+}
+
+function isOpenTcp(socket: Socket): boolean {
+  return !socket.destroyed && socket.localPort !== undefined;
+}
+
+function failAsReset(socket: Socket): void {
   socket.destroy(Object.assign(new Error('write ECONNRESET'), { code: 'ECONNRESET' }));
 }

@@ -4,7 +4,7 @@ import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
 import { toError } from '../collections/errors.ts';
 import { lazyModule } from '../runtime/lazy.ts';
-import { watchForReset } from '../runtime/reset-watch.ts';
+import { checkForReset, watchForReset } from '../runtime/reset-watch.ts';
 import { bind, type ListenTarget } from './bind.ts';
 import type { ConnectionHost } from './connection.ts';
 import { ListenError } from './errors.ts';
@@ -22,12 +22,19 @@ export type ServerTlsOptions = Tls.TlsOptions;
 
 /** With `http2`, the protocol is the one agreed by ALPN, or in clear text the one that the first bytes show. */
 export function acceptConnection(socket: Duplex, host: ConnectionHost, http2?: Http2Limits): void {
-  if (http2 === undefined) new Http1Connection(socket, host);
-  else if (!('encrypted' in socket)) new PrefaceSniffer(socket, host, http2);
-  else if ((socket as Tls.TLSSocket).alpnProtocol === 'h2') {
-    watchForReset(socket as Tls.TLSSocket);
+  if ('encrypted' in socket) acceptSecure(socket as Tls.TLSSocket, host, http2);
+  else if (http2 === undefined) new Http1Connection(socket, host);
+  else new PrefaceSniffer(socket, host, http2);
+}
+
+function acceptSecure(socket: Tls.TLSSocket, host: ConnectionHost, http2: Http2Limits | undefined): void {
+  if (http2 !== undefined && socket.alpnProtocol === 'h2') {
+    watchForReset(socket);
     new Http2Connection(socket, host, http2);
-  } else new Http1Connection(socket, host);
+  } else {
+    checkForReset(socket);
+    new Http1Connection(socket, host);
+  }
 }
 
 export class Listener {

@@ -1,8 +1,13 @@
 // Cuts each kind of exchange at points from its first byte to its last. Both ends are ours, so both are tried.
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { Duplex } from 'node:stream';
 import { test } from 'node:test';
+import { connect as connectTls } from 'node:tls';
 import { PLANNED_FAILURE } from '../soak/app.ts';
 import { EXCHANGES, isInterruption } from '../soak/exchanges.ts';
+import { ca } from '../support/certificates.ts';
 import { startRelay } from './relay.ts';
 import { PROTOCOLS, survive, withoutHanging } from './support.ts';
 
@@ -39,4 +44,27 @@ for (const protocol of PROTOCOLS) {
       });
     }
   });
+}
+
+for (const protocol of ['TLS', 'HTTP/2']) {
+  test(`${protocol}: a reset that the server's last write of the handshake meets`, (t) =>
+    survive(t, protocol, {}, async ({ port }) => {
+      // In one process, the server gets no turn between the client's last bytes and its reset.
+      const raw = connect({ host: '127.0.0.1', port, noDelay: true });
+      const ALPNProtocols = [protocol === 'TLS' ? 'http/1.1' : 'h2'];
+      let isLast = false;
+      const write = (chunk, _encoding, done) => {
+        raw.write(chunk);
+        if (isLast) raw.resetAndDestroy();
+        done();
+      };
+      const carrier = new Duplex({ read() {}, write });
+      raw.on('data', (chunk) => carrier.push(chunk));
+      const socket = connectTls({ socket: carrier, host: '127.0.0.1', ca, ALPNProtocols }, () => {
+        isLast = true;
+        socket.write('POST /json HTTP/1.1\r\nHost: test\r\nContent-Length: 9\r\n\r\n');
+      });
+      await once(raw, 'close');
+      socket.destroy();
+    }));
 }
