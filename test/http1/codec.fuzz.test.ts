@@ -33,8 +33,9 @@ test('a damaged request is refused, or framed as node:http frames it', async () 
   let compared = 0;
   await checkProperty(3000, damaged(requests), async (text) => {
     const theirs = await parseWithNode(text);
-    // A tab is white space like any other, but node:http refuses one after "chunked".
-    if (theirs.error?.code === 'HPE_INVALID_TRANSFER_ENCODING' && /chunked *\t/i.test(text)) return;
+    // A tab is white space like any other, but node:http refuses one at the end of a framing field.
+    if (/(TRANSFER_ENCODING|CONTENT_LENGTH)$/.test(theirs.error?.code) && /(chunked|length:\s*\d+) *\t/i.test(text))
+      return;
     for (const [index, message] of parse('request', text).messages.entries()) {
       if (!message.complete || (index === theirs.messages.length && isBeyondNode(message, theirs.error))) break;
       const target = theirs.messages[index]?.target.replace(/[\x80-\xff]/g, escape);
