@@ -46,6 +46,8 @@ export class Http2Exchange implements ClientExchange {
   #paused = false;
   /** How many bytes of its Content-Length the body still owes; infinite if it has none. */
   #missing = Number.POSITIVE_INFINITY;
+  /** Data can be emitted before the `response` event, which waits for a tick. */
+  #received = 0;
   #sawEnd = false;
   #trailers = NO_TRAILERS;
   #wakeWriter: (() => void) | undefined;
@@ -70,6 +72,7 @@ export class Http2Exchange implements ClientExchange {
     this.#watchForEnd(stream);
     stream.on('response', (headers, _flags, raw?: string[]) => this.#onResponse(head.method, headers, raw));
     stream.on('data', (data: Buffer) => {
+      this.#received += data.length;
       this.#missing -= data.length;
       this.#listener?.onActivity();
       this.#listener?.onBody(data);
@@ -132,6 +135,7 @@ export class Http2Exchange implements ClientExchange {
     this.#hasHead = true;
     this.#missing =
       method === 'HEAD' || forbidsBody(status) ? 0 : Number(findField(fields, 'content-length') ?? this.#missing);
+    this.#missing -= this.#received;
     this.#listener?.onActivity();
     this.#listener?.onHead({ version: HttpVersion20, status, reason: reasonPhrase(status), fields });
   }

@@ -77,6 +77,8 @@ export class Spool {
   async close(): Promise<void> {
     this.#closed = true;
     await this.#file?.then((handle) => handle.close()).catch(() => {});
+    // The handle may lead back here through an async context, and would then never be collected.
+    orphans.unregister(this);
   }
 
   async #append(bytes: Buffer): Promise<void> {
@@ -102,7 +104,7 @@ export class Spool {
       await handle.close();
       throw error;
     }
-    orphans.register(this, handle);
+    orphans.register(this, handle, this);
     return handle;
   }
 }
