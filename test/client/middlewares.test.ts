@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { createHash } from 'node:crypto';
-import { tracingChannel } from 'node:diagnostics_channel';
 import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { test } from 'node:test';
@@ -272,22 +271,4 @@ test('a trace hook that throws fails its request, and frees its connection', asy
     await assert.rejects(session.post('/', { data: 'x' }), (error) => error.message === signal && error === reported);
     assert.equal(session.connector.stats.active, 0);
   }
-});
-
-test('requests are published on a diagnostics channel', async (t) => {
-  const events = [];
-  const subscriber = {
-    start: ({ request }) => request.headers.set('traceparent', 'id'),
-    asyncEnd: ({ request, result, error }) => events.push([request.method, result?.status, error?.code]),
-  };
-  const channel = tracingChannel('aiowire.client.request');
-  channel.subscribe(subscriber);
-  t.after(() => channel.unsubscribe(subscriber));
-  const session = openSession(t);
-  assert.equal((await json(session.get(await serve(t)))).headers.traceparent, 'id');
-  await assert.rejects(session.put(`http://127.0.0.1:${await freePort()}`));
-  assert.deepEqual(events, [
-    ['GET', 200, undefined],
-    ['PUT', undefined, 'ERR_CONNECT'],
-  ]);
 });

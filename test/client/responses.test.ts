@@ -38,6 +38,7 @@ test('a response describes itself', async (t) => {
       'X-Two: 1',
       'x-two: \xc3\xa9',
       'Link: </p?a=1,2>; rel="next last"; title="a, <b>", junk, <http://[>; rel=bad, <x>',
+      `Link: <//${'h'.repeat(3000)}/>; rel=overlong`,
       "Content-Disposition: attachment; filename*=UTF-8''..%2Fr%C3%A9.txt",
       'Set-Cookie: id=7; Max-Age=60; HttpOnly; SameSite=lax',
       '',

@@ -65,6 +65,7 @@ test('accepts or refuses each handshake as it should', async (t) => {
     [{ Origin: 'http://test.other.example' }, 403],
     [{ Origin: 'http://test@other.example' }, 403],
     [{ Origin: 'null' }, 403],
+    [{ Origin: `http://test:${'0'.repeat(3000)}80` }, 403],
   ];
   for (const [headers, status] of cases) {
     const { answer } = await shakeHands(server, headers);

@@ -1,4 +1,5 @@
 // Whether a request may become a WebSocket (RFC 6455 section 4.2.1).
+import { MAX_AUTHORITY_LENGTH } from '../../http/request-target.ts';
 import { HttpVersion11 } from '../../http/version.ts';
 import { isKey, upgradeProblem, VERSION } from '../../websocket/handshake.ts';
 import { HTTPBadRequest, HTTPForbidden, HTTPUpgradeRequired } from '../exceptions/client-errors.ts';
@@ -31,6 +32,7 @@ function handshakeProblem(request: Request): string | undefined {
 }
 
 function hasHostName(origin: string, host: string): boolean {
+  if (origin.length > MAX_AUTHORITY_LENGTH) return false;
   const own = `http://${host}`;
   return URL.canParse(origin) && URL.canParse(own) && new URL(origin).hostname === new URL(own).hostname;
 }
