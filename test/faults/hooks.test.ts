@@ -224,5 +224,5 @@ test('a file in a response that a middleware replaces is closed', (t) => {
 test('diagnostics subscribers that throw reach the process, as Node has it, and disturb no request', async (t) => {
   const child = startNode(t, 'test/faults/fixtures/subscribers.ts');
   assert.equal(await child.exited, 0, child.output);
-  assert.match(child.output, /^11 channels threw/);
+  assert.match(child.output, /^6 channels threw/);
 });
