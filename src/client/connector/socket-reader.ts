@@ -2,9 +2,9 @@
 // sockets read into one buffer, and each read is copied out at its true size before anything else can run.
 import { Buffer } from 'node:buffer';
 import type { OnReadOpts } from 'node:net';
+import { paceCollector } from '../../runtime/collector-pace.ts';
 
-// Larger reads are a little quicker, but V8 then lets far more dead buffers pile up between collections.
-const READ_SIZE = 24 * 1024;
+const READ_SIZE = 64 * 1024;
 
 let shared: Buffer | undefined;
 
@@ -18,6 +18,7 @@ export class SocketReader {
     const callback = (size: number): boolean => {
       const data = Buffer.allocUnsafe(size);
       buffer.copy(data, 0, 0, size);
+      paceCollector(size);
       this.onData(data);
       return true;
     };

@@ -10,6 +10,7 @@ import type { FieldList } from '../../http/fields.ts';
 import type { MessageSink } from '../../http1/message-parser.ts';
 import type { Http1RequestHead } from '../../http1/request-head.ts';
 import { RequestParser } from '../../http1/request-parser.ts';
+import { paceCollector } from '../../runtime/collector-pace.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { listenTo, type SocketOwner } from '../../runtime/socket-listeners.ts';
 import { SocketWriter } from '../../runtime/socket-writer.ts';
@@ -90,6 +91,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   }
 
   onBody(data: Buffer): void {
+    paceCollector(data.length);
     this.#exchange?.body?.feedData(data);
   }
 
