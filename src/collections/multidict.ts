@@ -1,5 +1,5 @@
 import { ArgumentError, KeyError, kindOf } from './errors.ts';
-import { MultiDictView } from './multidict-view.ts';
+import { type Entries, MultiDictView } from './multidict-view.ts';
 
 /** Pairs (another multidict, a `Map`, `Headers`), or a record whose arrays repeat the key. */
 export type MultiDictInit<V = string> =
@@ -8,7 +8,9 @@ export type MultiDictInit<V = string> =
 /** An ordered mapping in which a key may repeat. */
 export class MultiDict<V = string> extends MultiDictView<V> {
   constructor(init?: MultiDictInit<V>) {
-    super({ keys: [], identities: [], values: [] });
+    const keys: string[] = [];
+    const keepsCase = new.target === MultiDict;
+    super({ keys, identities: keepsCase ? keys : [], values: [] });
     if (init !== undefined) for (const [key, value] of pairsOf(init)) this.add(key, value);
   }
 
@@ -19,9 +21,10 @@ export class MultiDict<V = string> extends MultiDictView<V> {
   }
 
   add(key: string, value: V): this {
-    this.store.values.push(this.admit(key, value));
-    this.store.keys.push(key);
-    this.store.identities.push(this.identify(key));
+    const { keys, identities, values } = this.store;
+    values.push(this.admit(key, value));
+    keys.push(key);
+    if (identities !== keys) identities.push(this.identify(key));
     return this;
   }
 
@@ -142,6 +145,11 @@ export class MultiDictProxy<V = string> extends MultiDictView<V> {
 export class CIMultiDictProxy<V = string> extends MultiDictProxy<V> {
   constructor(source: CIMultiDict<V> | CIMultiDictProxy<V>) {
     super(source);
+  }
+
+  /** For entries that are ready made, and that nobody changes. @internal */
+  static over<V>(store: Entries<V>): CIMultiDictProxy<V> {
+    return Object.assign(Object.create(CIMultiDictProxy.prototype), { store });
   }
 
   protected override identify(key: string): string {

@@ -2,6 +2,7 @@
 // one character for each byte; lists to be sent hold text, which goes out as UTF-8.
 import { Buffer, isUtf8 } from 'node:buffer';
 import { CIMultiDict, CIMultiDictProxy, type MultiDictInit } from '../collections/multidict.ts';
+import type { Entries } from '../collections/multidict-view.ts';
 import { checkFieldValue, checkToken, isToken } from './grammar.ts';
 
 export type FieldList = readonly string[];
@@ -46,10 +47,15 @@ export function joinFields(fields: FieldList, lowerCaseName: string, separator =
 }
 
 export function receivedHeaders(fields: FieldList): CIMultiDictProxy {
-  const headers = new CIMultiDict();
-  for (let index = 0; index < fields.length; index += 2)
-    headers.add(fields[index], decodeFieldValue(fields[index + 1]));
-  return new CIMultiDictProxy(headers);
+  const size = fields.length / 2;
+  const store: Entries<string> = { keys: new Array(size), identities: new Array(size), values: new Array(size) };
+  for (let index = 0; index < size; index++) {
+    const name = fields[index * 2];
+    store.keys[index] = name;
+    store.identities[index] = name.toLowerCase();
+    store.values[index] = decodeFieldValue(fields[index * 2 + 1]);
+  }
+  return CIMultiDictProxy.over(store);
 }
 
 export function rawHeadersOf(fields: FieldList): RawHeaders {

@@ -5,7 +5,7 @@ import { refusal, tooLarge } from '../../body/faults.ts';
 import { parseJson, SchemaError, type StandardSchema, validate } from '../../body/json.ts';
 import { MULTIPART_DEFAULTS } from '../../body/multipart/limits.ts';
 import { MultipartReader } from '../../body/multipart/reader.ts';
-import { readAll } from '../../body/read-all.ts';
+import { readAll, takeAll } from '../../body/read-all.ts';
 import { StreamReader } from '../../body/stream-reader.ts';
 import { decodeText } from '../../body/text.ts';
 import { parseUrlencoded, URLENCODED } from '../../body/urlencoded.ts';
@@ -124,12 +124,20 @@ export class RequestBody {
   }
 
   async #parse<T>(options: Abortable | undefined, parse: (bytes: Buffer) => T): Promise<T> {
-    const bytes = await this.read(options);
+    const bytes = this.#takeArrived(options) ?? (await this.read(options));
     try {
       return parse(bytes);
     } catch (error) {
       throw refusal(this.#policy, error);
     }
+  }
+
+  /** Most bodies come with their head, and need no wait. */
+  #takeArrived(options: Abortable | undefined): Buffer | undefined {
+    if (this.#bytes !== undefined || options?.signal || this.#whyUsed('read whole')) return undefined;
+    const bytes = takeAll(this.content);
+    if (bytes !== undefined) this.#bytes = Promise.resolve(bytes);
+    return bytes;
   }
 
   #whyUsed(wish: string): Error | undefined {
