@@ -135,7 +135,11 @@ export class RequestBody {
   /** Most bodies come with their head, and need no wait. */
   #takeArrived(options: Abortable | undefined): Buffer | undefined {
     if (this.#bytes !== undefined || options?.signal || this.#whyUsed('read whole')) return undefined;
-    const bytes = takeAll(this.content);
+    const { body, head } = this.#context.exchange;
+    // Taking a body that turns out too large would leave it marked as read, and `read` could not refuse it properly.
+    if (this.content !== body || head.contentLength === undefined || head.contentLength > this.#policy.maxSize)
+      return undefined;
+    const bytes = takeAll(body);
     if (bytes !== undefined) this.#bytes = Promise.resolve(bytes);
     return bytes;
   }
