@@ -1,4 +1,5 @@
-import { Buffer } from 'node:buffer';
+import type { Buffer } from 'node:buffer';
+import { toBuffer } from '../body/bytes.ts';
 import { type BodyInit, getPayload } from '../body/get-payload.ts';
 import type { BodyWriter, Payload } from '../body/payload.ts';
 import { decodeText, encodeText } from '../body/text.ts';
@@ -72,7 +73,7 @@ export class Response extends StreamResponse {
   /** Absent if there is no body, or if it is a payload that is not in memory. */
   get text(): string | undefined {
     const content = this.#inMemory;
-    return content instanceof Uint8Array ? decodeText(asBuffer(content), this.charset, 'lenient') : content;
+    return content instanceof Uint8Array ? decodeText(toBuffer(content), this.charset, 'lenient') : content;
   }
 
   set text(text: string | undefined) {
@@ -85,7 +86,7 @@ export class Response extends StreamResponse {
   get body(): Buffer | Payload | undefined {
     const { content } = this;
     if (typeof content === 'string') return encodeText(content, this.charset ?? 'utf-8');
-    return content instanceof Uint8Array ? asBuffer(content) : content;
+    return content instanceof Uint8Array ? toBuffer(content) : content;
   }
 
   set body(body: BodyInit | undefined) {
@@ -164,10 +165,6 @@ export class Response extends StreamResponse {
       for (const [name, value] of payload.headers) this.headers.setDefault(name, value);
     }
   }
-}
-
-function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 export function jsonResponse(data: unknown, options?: JsonResponseOptions): Response {

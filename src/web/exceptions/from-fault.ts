@@ -1,4 +1,4 @@
-import { HttpProcessingError } from '../../http/errors.ts';
+import type { HttpProcessingError } from '../../http/errors.ts';
 import {
   HTTPBadRequest,
   HTTPRequestEntityTooLarge,
@@ -21,12 +21,4 @@ const CLASSES = [
 export function exceptionFor(fault: HttpProcessingError): HTTPException {
   const Exception = CLASSES.find(({ statusCode }) => statusCode === fault.status) ?? HTTPBadRequest;
   return new Exception({ text: `${Exception.statusCode}: ${fault.message}`, code: fault.code, cause: fault });
-}
-
-export function withHttpExceptions<T>(action: () => T): T {
-  try {
-    return action();
-  } catch (error) {
-    throw error instanceof HttpProcessingError ? exceptionFor(error) : error;
-  }
 }
