@@ -81,6 +81,23 @@ function resolveReference(text: string, base: HttpUrl | undefined, quoting: Quot
   return { origin: site.origin, target: (path || '/') + query, fragment, credentials: site.credentials };
 }
 
+/**
+ * Respells a reference so that RFC 3986 reads it as browsers do. To them a backslash is a slash, any number of
+ * slashes may lead to the host, the base's own scheme may stand before a relative path, and `%2e` is a dot.
+ */
+export function asBrowsersRead(reference: string, base: Origin): string {
+  const end = reference.search(/[?#]|$/);
+  const front = reference
+    .slice(0, end)
+    .replaceAll('\\', '/')
+    .replace(base.secure ? /^https:(?=(.?))/i : /^http:(?=(.?))/i, (_, next) =>
+      next === '/' || next === '' ? '' : './',
+    )
+    .replace(/^(?:(https?:)\/*|\/{2,})/i, '$1//')
+    .replace(/(?<=^|\/)(?:\.|%2e){1,2}(?=\/|$)/gi, decodeURIComponent);
+  return front + reference.slice(end);
+}
+
 /** Reads `[user[:password]@]host[:port]`. */
 export function parseAuthority(secure: boolean, text: string): Pick<HttpUrl, 'origin' | 'credentials'> | undefined {
   // `URL` ends the authority at a backslash and skips tabs and line ends, where other parsers see another host.
@@ -169,6 +186,11 @@ export function toWebUrl(url: HttpUrl): URL {
 /** For messages: without the credentials, and without the query, which often holds a token. */
 export function describeUrl(url: HttpUrl): string {
   return url.origin.text + pathOf(url);
+}
+
+/** Whether a host, as `URL` spells it, is one that browsers trust without TLS because it names this machine. */
+export function isLoopback(host: string): boolean {
+  return /^(?:127\.\d+\.\d+\.\d+|\[?::1\]?)$|(?:^|\.)localhost\.?$/.test(host);
 }
 
 export function hostAndPort(host: string, port: number): string {

@@ -10,8 +10,9 @@ import {
   NonHttpUrlRedirectClientError,
   TooManyRedirects,
 } from 'aiowire';
+import { ca } from '../support/certificates.ts';
 import { scratchFolder } from '../support/scratch.ts';
-import { echo, failure, json, openSession, serve, serveScript, text } from './support.ts';
+import { echo, failure, json, openSession, serve, serveScript, serveTls, text } from './support.ts';
 
 /** `/302?to=URL` redirects, `/hops/3` does so three times, and anything else is echoed. */
 function redirector(request, response) {
@@ -99,6 +100,37 @@ test('Location is encoded once, and its escapes are left alone', async (t) => {
     });
     assert.equal((await json(openSession(t).get(origin))).url, sent);
   }
+});
+
+test('Location leads where it would in a browser', async (t) => {
+  let location;
+  const origin = await serve(t, (request, response) => {
+    if (request.url === '/a/b?start') response.writeHead(302, { Location: location });
+    response.end(request.url);
+  });
+  const { host } = new URL(origin);
+  const session = openSession(t, { baseUrl: origin });
+  for (location of [
+    '\\x\\y?a\\b',
+    '..\\x',
+    `\\\\${host}\\x`,
+    `/\\${host}/x`,
+    `///${host}/x`,
+    `HTTP:///${host}/x`,
+    `http://${host}\\@other.test/`,
+    'http:/x',
+    'http:x:y',
+    'http:?q',
+    '/x\ty',
+    '/x/%2e%2E/y/.%2e/z/%2e',
+    '%2e%2e/%2ex?/%2e/',
+    '/x//y',
+  ]) {
+    const { pathname, search } = new URL(location, `${origin}/a/b`);
+    assert.equal(await text(session.get('/a/b?start')), pathname + search, location);
+  }
+  location = `https:${new URL(await serveTls(t)).host}/x`;
+  assert.equal((await json(session.get('/a/b?start', { tls: { ca } }))).url, '/x');
 });
 
 test('a Location that cannot be requested is an error', async (t) => {

@@ -1,7 +1,7 @@
 // Each step starts from the plan of the one before, not from its request, so that what a middleware added for one
 // origin does not travel to the next.
 import { isNamed } from '../../http/fields.ts';
-import { escapeUnsendable, type HttpUrl, parseUrl } from '../../http/url.ts';
+import { asBrowsersRead, escapeUnsendable, type HttpUrl, parseUrl } from '../../http/url.ts';
 import { bodyConsumed } from '../attempt.ts';
 import { basicAuthorization } from '../basic-auth.ts';
 import type { Call } from '../call.ts';
@@ -13,11 +13,17 @@ import { showBadUrl } from '../request-url.ts';
 import type { ClientResponse } from '../response.ts';
 import { sendThroughMiddlewares } from './middlewares.ts';
 
-/** The Location to follow, with its bytes beyond ASCII escaped as they came. */
+export function isRedirectStatus(status: number): boolean {
+  return (status >= 301 && status <= 303) || status === 307 || status === 308;
+}
+
+/** The Location to follow, without tabs, and with its bytes beyond ASCII escaped as they came. */
 export function redirectLocation({ status, fields }: ClientResponse): string | undefined {
-  if (status < 301 || status > 308 || (status > 303 && status < 307)) return undefined;
+  if (!isRedirectStatus(status)) return undefined;
   const index = fields.findIndex((name, at) => at % 2 === 0 && isNamed(name, 'location'));
-  return index < 0 || fields[index + 1] === '' ? undefined : escapeUnsendable(fields[index + 1], 'latin1');
+  return index < 0 || fields[index + 1] === ''
+    ? undefined
+    : escapeUnsendable(fields[index + 1].replaceAll('\t', ''), 'latin1');
 }
 
 export async function followRedirects(call: Call, first: ClientResponse): Promise<ClientResponse> {
@@ -43,7 +49,8 @@ export async function followRedirects(call: Call, first: ClientResponse): Promis
 }
 
 function resolveLocation(location: string, { attempt }: ClientResponse): HttpUrl {
-  const url = parseUrl(location, { ...attempt.url, credentials: undefined }, 'keep-escapes');
+  const base = { ...attempt.url, credentials: undefined };
+  const url = parseUrl(asBrowsersRead(location, base.origin), base, 'keep-escapes');
   if (typeof url !== 'string') return url.fragment === '' ? { ...url, fragment: attempt.url.fragment } : url;
   const redirect = `${attempt.description} was redirected to ${showBadUrl(location)}`;
   if (url === 'scheme') throw new NonHttpUrlRedirectClientError(`${redirect}, which is not http:// or https://`);
