@@ -1,3 +1,4 @@
+import { Buffer } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import { lazyModule } from '../runtime/lazy.ts';
 import { type ChunkSource, readSome } from './read-all.ts';
@@ -24,7 +25,7 @@ export function toWeb(source: ChunkSource): ReadableStream<Uint8Array> {
     {
       async pull(controller): Promise<void> {
         const chunk = await readSome(source, Number.POSITIVE_INFINITY);
-        if (chunk.length > 0) controller.enqueue(chunk);
+        if (chunk.length > 0) controller.enqueue(ownCopy(chunk));
         else controller.close();
       },
       cancel: (reason) => source.cancel(reason),
@@ -32,4 +33,11 @@ export function toWeb(source: ChunkSource): ReadableStream<Uint8Array> {
     // The source has a buffer of its own, and must not be read before someone asks.
     { highWaterMark: 0 },
   );
+}
+
+/** A web stream's reader may transfer a chunk's memory, so no other chunk, and not Node's pool, may share it. */
+function ownCopy(chunk: Buffer): Buffer {
+  const copy = Buffer.allocUnsafeSlow(chunk.length);
+  copy.set(chunk);
+  return copy;
 }

@@ -50,7 +50,7 @@ export interface SharedOptions extends ProxyOptions {
   tls?: ClientTlsOptions | Fingerprint;
   /** Default `true`, except for `head()`. */
   allowRedirects?: boolean;
-  /** Default 10. */
+  /** Default 10, and 20 for `session.fetch`. */
   maxRedirects?: number;
   /** Sends a request again if that is safe, when its reused connection turns out closed. Default `true`. */
   retryConnection?: boolean;

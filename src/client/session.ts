@@ -12,7 +12,7 @@ import { AbstractCookieJar } from './cookies/abstract-jar.ts';
 import { CookieJar } from './cookies/jar.ts';
 import { Environment } from './environment.ts';
 import { closedError } from './errors.ts';
-import { fetchThrough } from './fetch.ts';
+import { type FetchDefaults, fetchThrough } from './fetch.ts';
 import { perform } from './layers/perform.ts';
 import type { Netrc } from './netrc.ts';
 import { type ClientSessionOptions, REQUEST_OPTIONS, type RequestOptions, SESSION_OPTIONS } from './options.ts';
@@ -40,6 +40,7 @@ export class ClientSession implements AsyncDisposable {
   readonly #routes: RouteChooser;
   readonly #traceConfigs: readonly AnyTraceConfig[];
   readonly #jsonSerialize: ClientSessionOptions['jsonSerialize'];
+  readonly #fetchDefaults: FetchDefaults;
   #closing: Promise<void> | undefined;
 
   constructor(options: ClientSessionOptions = {}) {
@@ -59,6 +60,7 @@ export class ClientSession implements AsyncDisposable {
     this.#routes = RouteChooser.forSession(options, this.#environment, connector.usesProxies);
     this.#traceConfigs = [...traceConfigs];
     this.#jsonSerialize = options.jsonSerialize;
+    this.#fetchDefaults = { maxRedirects: options.maxRedirects, middlewares: this.#settings.middlewares };
     if (options.cookies !== undefined) cookieJar.updateCookies(options.cookies, this.baseUrl?.origin);
   }
 
@@ -119,7 +121,7 @@ export class ClientSession implements AsyncDisposable {
   }
 
   /** The standard `fetch`, through this session, for libraries that take one. It needs no binding. */
-  readonly fetch: typeof fetch = (input, init) => fetchThrough(this, input, init);
+  readonly fetch: typeof fetch = (input, init) => fetchThrough(this, this.#fetchDefaults, input, init);
 
   /** Fails the requests that are under way, and closes the connector if the session owns it. */
   close(): Promise<void> {
