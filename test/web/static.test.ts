@@ -103,7 +103,7 @@ test('conditions are weighed in the order of RFC 9110', async (t) => {
     const response = await server.ask('GET /s/a.txt', headers);
     assert.deepEqual([response.status, response.headers.etag], [status, etag], JSON.stringify(headers));
   }
-  writeFileSync(join(server.root, 'a.txt'), DIGITS);
+  writeFileSync(join(server.root, 'a.txt'), DIGITS.replace('0', '1'));
   assert.equal((await server.ask('GET /s/a.txt', { 'If-None-Match': etag })).status, 200);
 });
 

@@ -2,7 +2,7 @@ import type { ContentCoding } from '../../body/content-coding.ts';
 import { tokenList } from '../../http/grammar.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import type { Middleware, PrepareHook } from '../handler.ts';
-import { checkCodings } from '../response-compression.ts';
+import { checkCodings, compressionHooks, negotiateCompression } from '../response-compression.ts';
 
 export interface CompressionMiddlewareOptions {
   /** Bodies known to be smaller go as they are. Default 1 KiB. */
@@ -22,12 +22,16 @@ export function compressionMiddleware(options: CompressionMiddlewareOptions = {}
   const { minSize = 1024, compressible = (type: string): boolean => COMPRESSIBLE.test(type), codings } = options;
   checkCodings(codings ?? []);
 
-  const enable: PrepareHook = (_request, response) => {
-    if (response.compression || !compressible(response.contentType)) return;
-    if ((response.contentLength ?? minSize) < minSize) return;
-    if (tokenList(response.headers.getAll('Cache-Control').join()).includes('no-transform')) return;
-    response.enableCompression({ codings });
+  const enable: PrepareHook = (request, response) => {
+    const { status, headers } = response;
+    if (response.compression || tokenList(headers.getAll('Cache-Control').join()).includes('no-transform')) return;
+    // A 304 stands for a body of unknown type and size, and a 206 for a larger one. Both need the 200's Vary.
+    if (status === 304) negotiateCompression(request, response, { codings });
+    else if (compressible(response.contentType) && (status === 206 || (response.contentLength ?? minSize) >= minSize)) {
+      response.enableCompression({ codings });
+    }
   };
+  compressionHooks.add(enable);
 
   return function compression(request, handler) {
     request.context.onPrepare(enable);

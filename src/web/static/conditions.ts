@@ -6,7 +6,11 @@ import type { RequestHeadView } from '../request-head-view.ts';
 export interface Validators {
   readonly etag: ETag;
   /** In whole seconds, as the header has it. */
-  readonly lastModified: Date;
+  readonly lastModified: Date | undefined;
+  /** Since when, in milliseconds, this version is known to have been served. After a rollback its date is older. */
+  readonly currentSince: number;
+  /** Whether the date stands for these bytes alone, and not for another coding of them too (section 8.8.1). */
+  readonly isDateStrong: () => boolean;
   readonly size: number;
 }
 
@@ -17,23 +21,24 @@ export interface Selection {
   readonly stop: number;
 }
 
-export function select(request: RequestHeadView, { etag, lastModified, size }: Validators): Selection {
+export function select(request: RequestHeadView, validators: Validators): Selection {
+  const { etag, lastModified, size } = validators;
   const nothing = (status: Selection['status']): Selection => ({ status, start: 0, stop: 0 });
   const isRead = request.method === 'GET' || request.method === 'HEAD';
   const { ifMatch, ifNoneMatch } = request;
 
   if (ifMatch !== undefined) {
     if (!isWildcard(request, 'if-match') && !ifMatch.some((tag) => matchesStrongly(tag, etag))) return nothing(412);
-  } else if (lastModified > (request.ifUnmodifiedSince ?? lastModified)) return nothing(412);
+  } else if (lastModified && lastModified > (request.ifUnmodifiedSince ?? lastModified)) return nothing(412);
 
   if (ifNoneMatch !== undefined) {
     const isMatch = isWildcard(request, 'if-none-match') || ifNoneMatch.some(({ value }) => value === etag.value);
     if (isMatch) return nothing(isRead ? 304 : 412);
-  } else if (isRead && lastModified.getTime() <= (request.ifModifiedSince?.getTime() ?? -Infinity)) return nothing(304);
+  } else if (isRead && isUnchangedSince(request.ifModifiedSince, validators)) return nothing(304);
 
-  const range = isRead ? request.httpRange : undefined;
+  const range = request.method === 'GET' ? request.httpRange : undefined;
   // No range can be written for an empty file, and a player that asks for `0-` should not get an error.
-  if (range === undefined || (size === 0 && range.start <= 0) || !isRangeCurrent(request, etag, lastModified)) {
+  if (range === undefined || (size === 0 && range.start <= 0) || !isRangeCurrent(request, validators)) {
     return { status: 200, start: 0, stop: size };
   }
   const clamped = clampRange(range, size);
@@ -49,9 +54,14 @@ function matchesStrongly(a: ETag, b: ETag): boolean {
   return !a.isWeak && !b.isWeak && a.value === b.value;
 }
 
-function isRangeCurrent(request: RequestHeadView, etag: ETag, lastModified: Date): boolean {
+function isUnchangedSince(date: Date | undefined, { lastModified, currentSince }: Validators): boolean {
+  if (date === undefined || lastModified === undefined) return false;
+  return date.getTime() === lastModified.getTime() || (date > lastModified && date.getTime() >= currentSince);
+}
+
+function isRangeCurrent(request: RequestHeadView, { etag, lastModified, isDateStrong }: Validators): boolean {
   if (request.field('if-range') === undefined) return true;
   const { ifRange } = request;
-  if (ifRange instanceof Date) return ifRange.getTime() === lastModified.getTime();
+  if (ifRange instanceof Date) return ifRange.getTime() === lastModified?.getTime() && isDateStrong();
   return ifRange !== undefined && matchesStrongly(ifRange, etag);
 }

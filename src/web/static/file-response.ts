@@ -4,15 +4,18 @@ import { fileURLToPath } from 'node:url';
 import type * as MimeTypes from 'mime-types';
 import type { BodyWriter } from '../../body/payload.ts';
 import { AiowireError, ArgumentError, kindOf } from '../../collections/errors.ts';
+import type { ETag } from '../../http/entity-tag.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { HTTPForbidden, HTTPNotFound } from '../exceptions/client-errors.ts';
 import type { Request } from '../request.ts';
+import { decideCompression, weakenTag } from '../response-compression.ts';
 import type { StreamResponseOptions } from '../response-head-builder.ts';
 import { STREAM_RESPONSE_KINDS, StreamResponse } from '../stream-response.ts';
-import { type Selection, select } from './conditions.ts';
+import { select, type Validators } from './conditions.ts';
+import { fingerprintOf, hasRealDate } from './fingerprint.ts';
 import { asHttpError, type OpenFile } from './open-file.ts';
-import { openRepresentation, type Representation } from './representation.ts';
+import { hasSiblings, openRepresentation, type Representation } from './representation.ts';
 
 export interface FileResponseOptions extends StreamResponseOptions {
   /** Bytes read at a time, which is all the memory that one download takes. Default 256 KiB. */
@@ -28,7 +31,8 @@ export class FileResponse extends StreamResponse {
   representation: Representation | undefined;
   readonly #chunkSize: number;
   #start = 0;
-  #stop = 0;
+  /** Absent if the file's size is not known. */
+  #stop: number | undefined;
   #whole: Buffer | undefined;
 
   constructor(path: string | URL, options: FileResponseOptions = {}) {
@@ -49,20 +53,32 @@ export class FileResponse extends StreamResponse {
     }
     const { file, coding } = this.representation;
     if (!file.stats.isFile()) throw new HTTPForbidden();
-    const { status, start, stop } = this.#select(request, this.representation);
-    [this.#start, this.#stop] = [start, stop];
     const { headers } = this;
+    const givenType = this.contentTypeField;
+    // First the head of the whole file, which is what compression goes by.
+    this.contentTypeField ??= mimeTypes().contentType(extname(this.path)) || 'application/octet-stream';
     this.vary('Accept-Encoding');
+    if (coding === undefined && (await file.isGenerated())) return;
+    const { size } = file.stats;
+    this.contentLength = size;
+    decideCompression(request, this);
+    // A file sent as an error page is not the resource that the conditions are about.
+    const { status, start, stop } =
+      this.status === 200
+        ? select(request, await this.#setValidators(this.representation))
+        : { status: 200, start: 0, stop: size };
+    [this.#start, this.#stop] = [start, stop];
     if (status !== 200) this.setStatus(status);
-    if (status === 206) headers.set('Content-Range', `bytes ${start}-${stop - 1}/${file.stats.size}`);
-    if (status === 416) headers.set('Content-Range', `bytes */${file.stats.size}`);
+    if (status === 206) headers.set('Content-Range', `bytes ${start}-${stop - 1}/${size}`);
+    if (status === 416) headers.set('Content-Range', `bytes */${size}`);
     if (status >= 400) headers.delete('Cache-Control');
-    if (status < 300) {
-      this.contentTypeField ??= mimeTypes().contentType(extname(this.path)) || 'application/octet-stream';
-      if (coding !== undefined) headers.set('Content-Encoding', coding);
-    }
+    if (status >= 300) this.contentTypeField = givenType;
+    else if (coding !== undefined) headers.set('Content-Encoding', coding);
     this.contentLength = stop - start;
-    if (stop - start <= this.#chunkSize && request.method !== 'HEAD') {
+    if (status === 304) {
+      // A file that would go as it is keeps its strong tag, and the head of a 304 is too bare to show that.
+      if (coding !== undefined || !this.compression) this.enableCompression({ codings: [] });
+    } else if (stop - start <= (request.method === 'HEAD' ? 0 : this.#chunkSize)) {
       this.#whole = await this.#fill(file, Buffer.allocUnsafe(stop - start), start);
     }
   }
@@ -75,6 +91,10 @@ export class FileResponse extends StreamResponse {
   /** @internal */
   override async writeBody(writer: BodyWriter): Promise<void> {
     const { file } = this.representation as Representation;
+    if (this.#stop === undefined) {
+      for await (const chunk of file.chunks(Infinity)) await writer.write(chunk);
+      return;
+    }
     const buffer = Buffer.allocUnsafeSlow(this.#chunkSize);
     for (let position = this.#start; position < this.#stop; position += buffer.length) {
       await writer.write(
@@ -83,20 +103,21 @@ export class FileResponse extends StreamResponse {
     }
   }
 
-  #select(request: Request, { file: { stats }, coding }: Representation): Selection {
-    // A file sent as an error page is not the resource that the conditions are about.
-    if (this.status !== 200) return { status: 200, start: 0, stop: stats.size };
-    const version = [
-      Math.round(stats.mtimeMs * 1000).toString(16),
-      stats.size.toString(16),
-      ...(coding ? [coding] : []),
-    ];
-    const etag = this.etag ?? { value: version.join('-'), isWeak: false };
-    const lastModified = this.lastModified ?? new Date(Math.floor(stats.mtimeMs / 1000) * 1000);
-    this.etag = etag;
-    this.lastModified = lastModified;
+  async #setValidators({ file, path, coding }: Representation): Promise<Validators> {
+    const { stats } = file;
+    let currentSince = -Infinity;
+    // A tag that the user gave is the original's, and a sibling has other bytes.
+    if (coding !== undefined) weakenTag(this);
+    if (this.etag === undefined) {
+      const { tag, seenAt } = await fingerprintOf(`${this.path}\0${coding}`, file);
+      this.etag = coding === undefined ? tag : `${tag}-${coding}`;
+      if (this.lastModified === undefined) currentSince = seenAt;
+    }
+    // From a fixed date, caches would guess that the file stays fresh for years. Nor may a date lie ahead.
+    if (hasRealDate(stats)) this.lastModified ??= new Date(Math.min(stats.mtimeMs, Date.now()));
     this.headers.set('Accept-Ranges', 'bytes');
-    return select(request, { etag, lastModified, size: stats.size });
+    const isDateStrong = (): boolean => !this.compression && !hasSiblings(path);
+    return { etag: this.etag as ETag, lastModified: this.lastModified, currentSince, isDateStrong, size: stats.size };
   }
 
   async #fill(file: OpenFile, buffer: Buffer, position: number): Promise<Buffer> {

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import type * as Crypto from 'node:crypto';
-import { closeSync, existsSync, openSync, readSync, realpathSync, statSync } from 'node:fs';
+import { closeSync, openSync, readSync } from 'node:fs';
 import { lazyModule } from '../../runtime/lazy.ts';
 import type { StaticRoot } from './static-root.ts';
 
@@ -19,8 +19,8 @@ export class FileVersions {
   /** Absent for anything that would not be served. */
   of(names: readonly string[]): string | undefined {
     const path = this.#root.spell(names);
-    const stats = path !== undefined && existsSync(path) ? statSync(path) : undefined;
-    if (path === undefined || !stats?.isFile() || !this.#root.permits(realpathSync.native(path))) return undefined;
+    const stats = this.#root.peek(names);
+    if (path === undefined || !stats?.isFile()) return undefined;
     const stamp = `${stats.ino} ${stats.ctimeMs} ${stats.size}`;
     let entry = this.#remembered.get(path);
     if (entry?.stamp !== stamp) {

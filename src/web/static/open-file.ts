@@ -1,5 +1,6 @@
 // Opens a file for serving. Everything said about it afterwards comes from the open descriptor, so it stays true
 // if the path is replaced meanwhile. Plain descriptors, because a FileHandle costs more than a small file's read.
+import { Buffer } from 'node:buffer';
 import { close, constants, fstat, open, read, type Stats } from 'node:fs';
 import { promisify } from 'node:util';
 import { HTTPForbidden, HTTPNotFound } from '../exceptions/client-errors.ts';
@@ -39,6 +40,25 @@ export class OpenFile {
         error ? reject(error) : resolve(count),
       );
     });
+  }
+
+  /** From the start to the end: the size that the file had when it was opened, unless another is given. */
+  async *chunks(end = this.stats.size): AsyncGenerator<Buffer> {
+    for (let position = 0; position < end; ) {
+      const buffer = Buffer.allocUnsafe(Math.min(64 * 1024, end - position));
+      const count = await this.read(buffer, position);
+      if (count === 0) return;
+      position += count;
+      yield buffer.subarray(0, count);
+    }
+  }
+
+  /** Whether the kernel makes the content up as it is read. In /proc the size is then 0, and in /sys a page. */
+  async isGenerated(): Promise<boolean> {
+    const { size, blocks } = this.stats;
+    if (blocks > 0 || size % 4096 !== 0) return false;
+    const count = await this.read(Buffer.alloc(1), Math.max(0, size - 1));
+    return size === 0 ? count > 0 : count === 0;
   }
 
   close(): Promise<void> {

@@ -1,12 +1,20 @@
 import { existsSync } from 'node:fs';
+import { pipeline } from 'node:stream';
+import type * as Zlib from 'node:zlib';
 import { acceptedCodings } from '../../http/accept-encoding.ts';
+import { lazyModule } from '../../runtime/lazy.ts';
 import type { Request } from '../request.ts';
+import { digestOf, FileMemo, hasRealDate, isHashed } from './fingerprint.ts';
 import { OpenFile } from './open-file.ts';
 
 const SIBLINGS = { br: '.br', gzip: '.gz' } as const;
+const zlib = lazyModule<typeof Zlib>('node:zlib');
+const comparisons = new FileMemo<boolean>();
 
 export interface Representation {
   readonly file: OpenFile;
+  /** Where the original was opened. */
+  readonly path: string;
   /** Set if `file` is a compressed sibling. */
   readonly coding: keyof typeof SIBLINGS | undefined;
 }
@@ -19,7 +27,7 @@ export async function openRepresentation(
 ): Promise<Representation> {
   const file = await OpenFile.open(path, symlink);
   request.context.onDone(() => file.close());
-  if (!file.stats.isFile()) return { file, coding: undefined };
+  if (!file.stats.isFile()) return { file, path, coding: undefined };
   for (const coding of acceptedCodings(request.fieldList('accept-encoding'), ['br', 'gzip'] as const)) {
     // Most files have no siblings, and a failed open costs a trip to the thread pool and an exception. This look
     // is at a folder that the open above has just brought into the kernel's cache.
@@ -27,7 +35,35 @@ export async function openRepresentation(
     // A sibling is never followed: nothing has checked where it leads.
     const sibling = await OpenFile.open(path + SIBLINGS[coding], 'refuse').catch(() => undefined);
     if (sibling !== undefined) request.context.onDone(() => sibling.close());
-    if (sibling?.stats.isFile()) return { file: sibling, coding };
+    if (sibling?.stats.isFile() && (await isCurrent(path, file, sibling, coding)))
+      return { file: sibling, path, coding };
   }
-  return { file, coding: undefined };
+  return { file, path, coding: undefined };
+}
+
+export function hasSiblings(path: string): boolean {
+  return Object.values(SIBLINGS).some((extension) => existsSync(path + extension));
+}
+
+/** A sibling that was written after its original is taken on trust. Any other must unpack to the same bytes. */
+async function isCurrent(
+  path: string,
+  original: OpenFile,
+  sibling: OpenFile,
+  coding: keyof typeof SIBLINGS,
+): Promise<boolean> {
+  const [was, is] = [original.stats, sibling.stats];
+  // Some compressors copy the original's date without its fraction of a second.
+  if (!isHashed(was)) return Math.floor(is.mtimeMs / 1000) >= Math.floor(was.mtimeMs / 1000);
+  // An original that is rolled back has an old mtime, but a new ctime.
+  if (hasRealDate(was) && is.mtimeMs >= was.mtimeMs && is.ctimeMs >= was.ctimeMs) return true;
+  return comparisons.get(path + SIBLINGS[coding], [original, sibling], async () => {
+    const decoder = coding === 'br' ? zlib().createBrotliDecompress() : zlib().createGunzip();
+    // A failure of the pipeline reaches whoever reads the decoder.
+    const unpacked = await digestOf(
+      pipeline(sibling.chunks(), decoder, () => {}),
+      was.size,
+    ).catch(() => undefined);
+    return unpacked === (await digestOf(original.chunks()));
+  });
 }

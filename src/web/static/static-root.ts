@@ -1,6 +1,6 @@
 // Decides which file a path means, and that it may be served. Nothing else in this folder trusts a request's path.
-import { realpath, realpathSync, statSync } from 'node:fs';
-import { join, sep } from 'node:path';
+import { existsSync, realpath, realpathSync, type Stats, statSync } from 'node:fs';
+import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { ArgumentError } from '../../collections/errors.ts';
@@ -9,9 +9,14 @@ import { HTTPNotFound } from '../exceptions/client-errors.ts';
 const resolveLinks = promisify(realpath.native);
 // Windows also reads a colon as a drive or a hidden stream, and drops dots and spaces from a name's end.
 const UNSAFE_NAME = sep === '/' ? /[/\\\0]/ : /[/\\\0:]|[. ]$/;
+/** Where Kubernetes keeps a volume's current files, with a link to each from the volume's top. */
+const VOLUME_REVISION = /^\.\.\d{4}_[\d_.]+$/;
 
 export class StaticRoot {
+  /** With its links, which a deploy may point elsewhere. */
   readonly #path: string;
+  /** Where `#path` led when that was last looked up. */
+  #realPath: string;
   readonly #followSymlinks: boolean;
   readonly #showDotfiles: boolean;
 
@@ -20,7 +25,9 @@ export class StaticRoot {
     if (typeof given !== 'string' || !statSync(given, { throwIfNoEntry: false })?.isDirectory()) {
       throw new ArgumentError(`Cannot serve ${JSON.stringify(given)}: there is no such directory`, 'ERR_BAD_ROUTE');
     }
-    this.#path = join(realpathSync.native(given), sep);
+    // Not normalised: `..` after a link does not undo it.
+    this.#path = (isAbsolute(given) ? given : process.cwd() + sep + given) + sep;
+    this.#realPath = join(realpathSync.native(given), sep);
     this.#followSymlinks = followSymlinks;
     this.#showDotfiles = showDotfiles;
   }
@@ -39,13 +46,34 @@ export class StaticRoot {
   /** The path without links, which is under the root unless links may be followed. Throws a 404 otherwise. */
   async locate(names: readonly string[]): Promise<string> {
     const path = this.spell(names);
-    const real = path === undefined ? undefined : await resolveLinks(path);
-    if (real === undefined || !this.permits(real)) throw new HTTPNotFound();
+    if (path === undefined) throw new HTTPNotFound();
+    const found = await resolveLinks(path);
+    if (this.#followSymlinks || found === this.#realPath + names.join(sep)) return found;
+    // A link is in play, perhaps the root's own. Starting again from one root keeps a deploy from coming in between.
+    const root = join(await resolveLinks(this.#path), sep);
+    this.#realPath = root;
+    const real = await resolveLinks(root + names.join(sep));
+    if (!this.#isInside(root, real)) throw new HTTPNotFound();
     return real;
   }
 
-  permits(realPath: string): boolean {
-    if (this.#followSymlinks || realPath + sep === this.#path || realPath === this.#path) return true;
-    return realPath.startsWith(this.#path) && this.spell(realPath.slice(this.#path.length).split(sep)) !== undefined;
+  /** What `names` lead to, if it may be served. For those who cannot wait: routing, and building URLs. */
+  peek(names: readonly string[]): Stats | undefined {
+    const path = this.spell(names);
+    if (path === undefined || !existsSync(path)) return undefined;
+    try {
+      const real = realpathSync.native(path);
+      const isPermitted = this.#followSymlinks || this.#isInside(join(realpathSync.native(this.#path), sep), real);
+      return isPermitted ? statSync(real) : undefined;
+    } catch {
+      // It was there a moment ago.
+      return undefined;
+    }
+  }
+
+  #isInside(root: string, realPath: string): boolean {
+    if (realPath + sep === root || realPath === root) return true;
+    const names = realPath.slice(root.length).split(sep);
+    return realPath.startsWith(root) && names.every((name) => this.allows(name) || VOLUME_REVISION.test(name));
   }
 }

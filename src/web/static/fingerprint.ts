@@ -1,0 +1,70 @@
+// Says which version of a file this is. Dates cannot: some builds give every file the same one, a checkout gives each
+// machine its own, and a rollback turns them back. So the content is hashed, once for each change on disk.
+import type * as Crypto from 'node:crypto';
+import type { Stats } from 'node:fs';
+import { lazyModule } from '../../runtime/lazy.ts';
+import type { OpenFile } from './open-file.ts';
+
+const crypto = lazyModule<typeof Crypto>('node:crypto');
+/** Reading a larger file would hold up its first request for too long. */
+const MAX_HASHED_SIZE = 16 * 1024 * 1024;
+/** Nix writes 1970, buildpacks and zip files 1980, npm 1985, and Bazel the first day of 2000. */
+const FIXED_DATES_END = Date.UTC(2000, 0, 3);
+/** Within one tick of the coarsest file system's clock, a file can change again and keep its stamp. */
+const CLOCK_TICK_MS = 2000;
+const MAX_REMEMBERED = 10_000;
+
+/** What has been worked out from files, for as long as they stay as they are. */
+export class FileMemo<Value> {
+  readonly #entries = new Map<string, { stamp: string; value: Promise<Value> }>();
+
+  get(key: string, files: readonly OpenFile[], compute: () => Promise<Value>): Promise<Value> {
+    const stamp = files.map(({ stats }) => [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs]).join();
+    const known = this.#entries.get(key);
+    if (known?.stamp === stamp) return known.value;
+    this.#entries.delete(key);
+    const value = compute();
+    if (files.some(({ stats }) => Math.abs(Date.now() - stats.ctimeMs) < CLOCK_TICK_MS)) return value;
+    if (this.#entries.size >= MAX_REMEMBERED) this.#entries.delete(this.#entries.keys().next().value as string);
+    this.#entries.set(key, { stamp, value });
+    value.catch(() => this.#entries.delete(key));
+    return value;
+  }
+}
+
+export interface Fingerprint {
+  readonly tag: string;
+  /** When this process first found this version at this path. */
+  readonly seenAt: number;
+}
+
+const fingerprints = new FileMemo<Fingerprint>();
+
+/** `path` is the one that was asked for, so that a link that is pointed elsewhere counts as a change. */
+export function fingerprintOf(path: string, file: OpenFile): Promise<Fingerprint> {
+  return fingerprints.get(path, [file], async () => {
+    const { stats } = file;
+    const version = isHashed(stats) ? await digestOf(file.chunks()) : Math.round(stats.mtimeMs * 1000).toString(16);
+    return { tag: `${version}-${stats.size.toString(16)}`, seenAt: Date.now() };
+  });
+}
+
+export function hasRealDate(stats: Stats): boolean {
+  return stats.mtimeMs >= FIXED_DATES_END;
+}
+
+export function isHashed(stats: Stats): boolean {
+  return stats.size <= MAX_HASHED_SIZE || !hasRealDate(stats);
+}
+
+/** Stops reading once there are more than `maxSize` bytes. */
+export async function digestOf(chunks: AsyncIterable<Uint8Array>, maxSize = Infinity): Promise<string> {
+  const hash = crypto().createHash('sha256');
+  let size = 0;
+  for await (const chunk of chunks) {
+    hash.update(chunk);
+    size += chunk.length;
+    if (size > maxSize) break;
+  }
+  return hash.digest('base64url').slice(0, 22);
+}
