@@ -82,7 +82,8 @@ function clientIndex(addresses: (string | undefined)[], isTrusted: Trust): numbe
 }
 
 function claimOf(node: string | undefined, proto: string | undefined, host: string | undefined): Claim {
-  const scheme = proto?.toLowerCase();
+  // Some proxies, Traefik among them, say `ws` or `wss` for a WebSocket handshake.
+  const scheme = proto?.toLowerCase().replace(/^ws/, 'http');
   return {
     remote: addressOf(node),
     scheme: scheme === 'http' || scheme === 'https' ? scheme : undefined,
