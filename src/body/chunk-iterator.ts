@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
+import { isBytes } from '../collections/kinds.ts';
 
 /** Chunks of a body: an async generator, a Node or web stream, a `StreamReader`. Strings are UTF-8. */
 export type ChunkIterable = AsyncIterable<Uint8Array | string>;
@@ -44,7 +45,7 @@ export class ChunkIterator {
     for (;;) {
       const { done, value } = await this.#open().next();
       if (done) return undefined;
-      if (typeof value !== 'string' && !(value instanceof Uint8Array)) {
+      if (typeof value !== 'string' && !isBytes(value)) {
         throw new ArgumentError(`The chunks of a body must be bytes or strings, not ${kindOf(value)}`);
       }
       if (value.length === 0) continue;

@@ -3,6 +3,7 @@ import type { FileHandle } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { AiowireError, ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
+import { isUrl } from '../collections/kinds.ts';
 import { lazyModule } from '../runtime/lazy.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { type BodyWriter, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';
@@ -16,12 +17,12 @@ export function isFileHandle(value: unknown): value is FileHandle {
   return typeof fd === 'number' && typeof readFile === 'function';
 }
 
-/** Files that the system makes up as they are read, such as those in /proc, claim a size of 0 whatever they hold. */
-function isEmpty(file: string | FileHandle): boolean {
+/** Files that the system makes up as they are read claim a size whatever they hold: 0 in /proc, a page in /sys. */
+function endsAt(file: string | FileHandle, size: number): boolean {
   const { openSync, readSync, closeSync, constants } = fs();
   const fd = typeof file === 'string' ? openSync(file, constants.O_RDONLY | constants.O_NONBLOCK) : file.fd;
   try {
-    return readSync(fd, Buffer.alloc(1), 0, 1, 0) === 0;
+    return readSync(fd, Buffer.alloc(2), 0, 2, Math.max(0, size - 1)) === Math.min(size, 1);
   } finally {
     if (typeof file === 'string') closeSync(fd);
   }
@@ -38,7 +39,7 @@ export class FilePayload extends Payload {
 
   constructor(file: string | URL | FileHandle, options: PayloadOptions = {}) {
     checkOptions('FilePayload', options, PAYLOAD_OPTIONS);
-    const source = file instanceof URL ? fileURLToPath(file) : file;
+    const source = isUrl(file) ? fileURLToPath(file) : file;
     const isPath = typeof source === 'string';
     if (!isPath && !isFileHandle(source)) {
       throw new ArgumentError(`FilePayload takes a path, a file URL or a FileHandle, not ${kindOf(file)}`);
@@ -49,7 +50,8 @@ export class FilePayload extends Payload {
     this.#file = source;
     // A pipe or a device has no size and no way back.
     this.#isSeekable = stats.isFile();
-    this.#size = this.#isSeekable && (stats.size > 0 || isEmpty(source)) ? stats.size : undefined;
+    const isStored = stats.size > 0 && stats.blocks > 0;
+    this.#size = this.#isSeekable && (isStored || endsAt(source, stats.size)) ? stats.size : undefined;
   }
 
   override get size(): number | undefined {

@@ -4,13 +4,14 @@ import { formatContentDisposition } from '../http/content-disposition.ts';
 import { OutgoingHeaders } from '../http/fields.ts';
 import { checkToken } from '../http/grammar.ts';
 import { checkOptions, type OptionKinds } from '../runtime/options.ts';
-import { StringPayload } from './memory-payloads.ts';
+import { StringPayload, UrlencodedPayload } from './memory-payloads.ts';
 import { checkPartEncodings } from './multipart/part-encoding.ts';
+import { BodyPartReader } from './multipart/part-reader.ts';
 import { MultipartWriter } from './multipart/writer.ts';
 import { Payload } from './payload.ts';
-import { type PartInit, partPayload } from './payload-registry.ts';
+import { PAYLOAD_REGISTRY, type PartInit, partPayload } from './payload-registry.ts';
 import { isUtf8Label } from './text.ts';
-import { formatUrlencoded, URLENCODED } from './urlencoded.ts';
+import { formatUrlencoded } from './urlencoded.ts';
 
 export type FormValue = PartInit | number | bigint | boolean;
 
@@ -83,18 +84,17 @@ export class FormData {
 
   /** Adds every field of each record, list of pairs or multidict. */
   addFields(...fields: FormInit[]): this {
-    for (const init of fields) for (const [name, value] of pairsOf(init)) this.addField(name, value);
+    for (const init of fields) {
+      for (const [name, value] of pairsOf(init, (array) => PAYLOAD_REGISTRY.has(array))) this.addField(name, value);
+    }
     return this;
   }
 
-  /** @internal */
-  toPayload(): Payload {
-    const { charset, boundary } = this.#options;
-    if (!this.isMultipart) {
-      const encoded = formatUrlencoded(this.#fields as [string, string][], charset);
-      const payload = new StringPayload(encoded, { contentType: URLENCODED });
-      if (!isUtf8Label(charset)) payload.headers.set('Content-Type', `${URLENCODED}; charset=${charset}`);
-      return payload;
+  /** `asked` is what a Content-Type header wants of the form. @internal */
+  toPayload(asked?: Pick<FormDataOptions, 'charset' | 'multipart'>): Payload {
+    const { charset = asked?.charset, boundary } = this.#options;
+    if (!this.isMultipart && !asked?.multipart) {
+      return new UrlencodedPayload(formatUrlencoded(this.#fields as [string, string][], charset), charset);
     }
     const writer = new MultipartWriter({ subtype: 'form-data', boundary });
     for (const [name, value] of this.#fields) {
@@ -116,16 +116,20 @@ export class FormData {
       payload = new StringPayload(value, { ...given, charset });
     else payload = partPayload(value, given);
 
-    const filename = options.filename ?? payload.filename ?? (isText || value instanceof Payload ? undefined : name);
+    const mayBeField = isText || value instanceof Payload || value instanceof BodyPartReader;
+    const filename = options.filename ?? payload.filename ?? (mayBeField ? undefined : name);
     const headers = new OutgoingHeaders();
     headers.add('Content-Disposition', formatContentDisposition('form-data', { name, filename }, { quoteFields }));
     for (const [header, text] of payload.headers) {
       if (header.toLowerCase() !== 'content-disposition') headers.add(header, text);
     }
-    if (contentType !== undefined && value instanceof Payload) headers.set('Content-Type', contentType);
+    if (contentType !== undefined && value instanceof Payload) headers.set('Content-Type', value.typeFor(contentType));
     // Browsers give plain fields no type, and some servers take any part that has one for a file.
-    if (isText && filename === undefined && contentType === undefined && isUtf8Label(charset))
-      headers.delete('Content-Type');
+    const isUntyped =
+      value instanceof BodyPartReader
+        ? value.head.type === undefined && isUtf8Label(value.getCharset())
+        : isText && isUtf8Label(charset);
+    if (isUntyped && filename === undefined && contentType === undefined) headers.delete('Content-Type');
     if (contentTransferEncoding !== undefined) headers.set('Content-Transfer-Encoding', contentTransferEncoding);
     checkPartEncodings(headers);
     return { payload, headers };

@@ -1,8 +1,19 @@
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { isBytes } from '../collections/kinds.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 
 export type JsonLoads = (text: string) => unknown;
 export type JsonSerialize = (value: unknown) => string | Uint8Array;
+
+/** For everything that sends JSON. Throws for what has no JSON form, and for a promise, which would go out as `{}`. */
+export function serializeJson(value: unknown, dumps: JsonSerialize = JSON.stringify): string | Uint8Array {
+  if (typeof (value as Partial<PromiseLike<unknown>> | undefined)?.then === 'function') {
+    throw new ArgumentError('A promise cannot be sent as JSON; await it first');
+  }
+  const json: unknown = dumps(value);
+  if (typeof json === 'string' || isBytes(json)) return json;
+  throw new ArgumentError(`Serialising ${kindOf(value)} as JSON gave ${kindOf(json)}, not a string or bytes`);
+}
 
 /** Throws a 400 fault that says what is wrong without quoting the text, which may hold a secret. */
 export function parseJson(text: string, loads?: JsonLoads): unknown {

@@ -1,12 +1,14 @@
 import { Buffer } from 'node:buffer';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { isArrayBuffer, isBytes } from '../collections/kinds.ts';
 import { CIMultiDict } from '../collections/multidict.ts';
 import { checkToken } from '../http/grammar.ts';
-import { parseMediaType } from '../http/media-type.ts';
+import { isMultipartType, parseMediaType, withParameter } from '../http/media-type.ts';
 import { checkOptions } from '../runtime/options.ts';
-import type { JsonSerialize } from './json.ts';
+import { type JsonSerialize, serializeJson } from './json.ts';
 import { type BodyWriter, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';
-import { encodeText, isUtf8Label } from './text.ts';
+import { encodeText, isUtf8Label, isWideLabel } from './text.ts';
+import { URLENCODED } from './urlencoded.ts';
 
 /** Content that is all in memory. */
 export abstract class MemoryPayload extends Payload {
@@ -32,9 +34,23 @@ export abstract class MemoryPayload extends Payload {
     return this.write === MemoryPayload.prototype.write ? this.#content : undefined;
   }
 
+  /** @internal */
+  override typeFor(given: string): string {
+    const text = this.#content;
+    const charset = typeof text === 'string' ? otherCharsetIn(given) : undefined;
+    const wouldBeMisread = charset !== undefined && (isWideLabel(charset) || Buffer.byteLength(text) > text.length);
+    return super.typeFor(wouldBeMisread ? withParameter(given, 'charset', 'utf-8') : given);
+  }
+
   write(writer: BodyWriter): Promise<void> {
     return writer.write(this.#content);
   }
+}
+
+/** The charset that a Content-Type names, unless that is UTF-8. */
+export function otherCharsetIn(type: string): string | undefined {
+  const charset = parseMediaType(type).parameters.get('charset');
+  return !charset || isUtf8Label(charset) ? undefined : charset;
 }
 
 /** Bytes, which are not copied. */
@@ -46,9 +62,9 @@ export class BytesPayload extends MemoryPayload {
 }
 
 function viewOf(bytes: ArrayBufferView | ArrayBuffer): Uint8Array {
-  if (bytes instanceof Uint8Array) return bytes;
+  if (isBytes(bytes)) return bytes;
   if (ArrayBuffer.isView(bytes)) return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
-  if (bytes instanceof ArrayBuffer) return Buffer.from(bytes);
+  if (isArrayBuffer(bytes)) return Buffer.from(bytes);
   throw new ArgumentError(`BytesPayload takes bytes, not ${kindOf(bytes)}`);
 }
 
@@ -59,6 +75,8 @@ export interface StringPayloadOptions extends PayloadOptions {
 
 /** Text, as `text/plain; charset=utf-8` unless the options say otherwise. */
 export class StringPayload extends MemoryPayload {
+  readonly #charset: string | undefined;
+
   constructor(text: string, options?: StringPayloadOptions) {
     if (typeof text !== 'string') throw new ArgumentError(`StringPayload takes a string, not ${kindOf(text)}`);
     if (options !== undefined) checkOptions('StringPayload', options, { ...PAYLOAD_OPTIONS, charset: 'string' });
@@ -74,6 +92,32 @@ export class StringPayload extends MemoryPayload {
     if (charset !== undefined && declared === undefined) {
       this.headers.set('Content-Type', `${givenType ?? parseMediaType(this.contentType).essence}; charset=${charset}`);
     }
+    this.#charset = charset;
+  }
+
+  /** @internal */
+  override typeFor(given: string): string {
+    const charset = this.#charset ?? 'utf-8';
+    const needsNaming = !isUtf8Label(charset) && !parseMediaType(given).parameters.has('charset');
+    return super.typeFor(needsNaming ? withParameter(given, 'charset', charset) : given);
+  }
+}
+
+/** A URL-encoded form, whose escapes stand for bytes in `charset`. */
+export class UrlencodedPayload extends StringPayload {
+  readonly #type: string;
+  readonly #needsUtf8: boolean;
+
+  constructor(encoded: string, charset?: string) {
+    super(encoded, { contentType: URLENCODED });
+    this.#type = isUtf8Label(charset) ? URLENCODED : `${URLENCODED}; charset=${charset}`;
+    this.#needsUtf8 = isUtf8Label(charset) && /%[89A-F]/.test(encoded);
+    if (this.#type !== URLENCODED) this.headers.set('Content-Type', this.#type);
+  }
+
+  override typeFor(given: string): string {
+    if (isMultipartType(given)) return this.#type;
+    return this.#needsUtf8 && otherCharsetIn(given) ? withParameter(given, 'charset', 'utf-8') : given;
   }
 }
 
@@ -86,10 +130,6 @@ export interface JsonPayloadOptions extends PayloadOptions {
 export class JsonPayload extends MemoryPayload {
   constructor(value: unknown, options?: JsonPayloadOptions) {
     if (options !== undefined) checkOptions('JsonPayload', options, { ...PAYLOAD_OPTIONS, dumps: 'function' });
-    const json: unknown = (options?.dumps ?? JSON.stringify)(value);
-    if (typeof json !== 'string' && !(json instanceof Uint8Array)) {
-      throw new ArgumentError(`Serialising ${kindOf(value)} as JSON gave ${kindOf(json)}, not a string or bytes`);
-    }
-    super(json, options, 'application/json');
+    super(serializeJson(value, options?.dumps), options, 'application/json');
   }
 }

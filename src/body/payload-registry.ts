@@ -1,11 +1,14 @@
 import type { FileHandle } from 'node:fs/promises';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { isArrayBuffer, tagOf } from '../collections/kinds.ts';
+import { CIMultiDict } from '../collections/multidict.ts';
 import { type ChunkIterable, isAsyncIterable } from './chunk-iterator.ts';
 import { FilePayload, isFileHandle } from './file-payload.ts';
-import { BytesPayload, StringPayload } from './memory-payloads.ts';
+import { BytesPayload, StringPayload, UrlencodedPayload } from './memory-payloads.ts';
+import { relayedPayload } from './multipart/part-payload.ts';
+import { BodyPartReader } from './multipart/part-reader.ts';
 import { Payload, type PayloadOptions } from './payload.ts';
 import { AsyncIterablePayload, blobPayload } from './stream-payloads.ts';
-import { URLENCODED } from './urlencoded.ts';
 
 /** Add a member by declaration merging for each type you register, so that the compiler takes it as a body. */
 // biome-ignore lint/suspicious/noEmptyInterface: only an interface can be merged into
@@ -42,6 +45,11 @@ export class PayloadRegistry {
     };
   }
 
+  /** @internal */
+  has(value: unknown): boolean {
+    return this.#entries.some(({ type }) => value instanceof type);
+  }
+
   /** The payload for `value`, if its class is registered. */
   get(value: unknown, options?: PayloadOptions): Payload | undefined {
     for (const { type, create } of this.#entries) {
@@ -67,11 +75,6 @@ export function payloadType<T extends object>(
   };
 }
 
-/** Web classes are told by their tag: other packages have their own, and naming Node's would load them. */
-export function tagOf(value: unknown): unknown {
-  return (value as { [Symbol.toStringTag]?: unknown } | undefined)?.[Symbol.toStringTag];
-}
-
 export function isBlob(value: unknown): value is Blob {
   return tagOf(value) === 'Blob' || tagOf(value) === 'File';
 }
@@ -82,10 +85,9 @@ export function partPayload(value: PartInit, options?: PayloadOptions): Payload 
   if (typeof value === 'string') return new StringPayload(value, options);
   const registered = PAYLOAD_REGISTRY.get(value, options);
   if (registered !== undefined) return registered;
-  if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer) return new BytesPayload(value, options);
-  if (value instanceof URLSearchParams) {
-    return withOptions(new StringPayload(value.toString(), { contentType: URLENCODED }), options);
-  }
+  if (ArrayBuffer.isView(value) || isArrayBuffer(value)) return new BytesPayload(value, options);
+  if (tagOf(value) === 'URLSearchParams') return withOptions(new UrlencodedPayload(String(value)), options);
+  if (value instanceof BodyPartReader) return withOptions(relayedPayload(value, options), options);
   if (isBlob(value)) return blobPayload(value, options);
   if (isFileHandle(value)) return new FilePayload(value, options);
   if (isAsyncIterable(value)) return new AsyncIterablePayload(value, options);
@@ -96,7 +98,10 @@ export function partPayload(value: PartInit, options?: PayloadOptions): Payload 
 }
 
 export function withOptions(payload: Payload, options: PayloadOptions | undefined): Payload {
-  if (options?.headers !== undefined) payload.headers.update(options.headers);
-  if (options?.contentType !== undefined) payload.headers.set('Content-Type', options.contentType);
+  if (options === undefined) return payload;
+  const headers = new CIMultiDict(options.headers);
+  const type = options.contentType ?? headers.get('content-type');
+  if (type !== undefined) headers.set('Content-Type', typeof type === 'string' ? payload.typeFor(type) : type);
+  payload.headers.update(headers);
   return payload;
 }

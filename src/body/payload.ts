@@ -3,6 +3,7 @@ import type { CIMultiDict } from '../collections/multidict.ts';
 import { type DispositionFormat, formatContentDisposition } from '../http/content-disposition.ts';
 import { type HeadersInit, OutgoingHeaders } from '../http/fields.ts';
 import { checkFieldValue } from '../http/grammar.ts';
+import { isMultipartType, parseMediaType, withParameter } from '../http/media-type.ts';
 import { lazyModule } from '../runtime/lazy.ts';
 import type { OptionKinds } from '../runtime/options.ts';
 
@@ -73,6 +74,17 @@ export abstract class Payload implements AsyncDisposable {
   /** The whole content, if a sender may use it in place of `write`. A string is UTF-8. @internal */
   get inMemory(): string | Uint8Array | undefined {
     return undefined;
+  }
+
+  /**
+   * The Content-Type to send when the user has asked for `given`: that, put right where the content could not be read
+   * by it. Whoever lets a header take the place of the payload's own calls this.
+   * @internal
+   */
+  typeFor(given: string): string {
+    if (!isMultipartType(given) || parseMediaType(given).parameters.has('boundary')) return given;
+    const boundary = parseMediaType(this.contentType).parameters.get('boundary');
+    return boundary === undefined ? given : withParameter(given, 'boundary', boundary);
   }
 
   /** Sets Content-Disposition, as in `setContentDisposition('attachment', { filename: 'report.pdf' })`. */

@@ -2,6 +2,7 @@
 import { Buffer, isUtf8 } from 'node:buffer';
 import { ArgumentError } from '../collections/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
+import { isToken } from '../http/grammar.ts';
 import { lazyModule } from '../runtime/lazy.ts';
 import { shown } from './faults.ts';
 
@@ -116,6 +117,15 @@ function iconvKnows(label: string): boolean {
 
 export function isUtf8Label(charset: string | undefined): boolean {
   return charset === undefined || charset === 'utf-8' || /^utf-?8$/i.test(charset);
+}
+
+/** UTF-16 and UTF-32, in which even ASCII is other bytes. */
+export function isWideLabel(charset: string): boolean {
+  return /^utf-?(16|32)/i.test(charset);
+}
+
+export function canEncode(charset: string): boolean {
+  return isToken(charset) && iconvKnows(charset);
 }
 
 /** Throws for an unknown charset, and for a character that the charset lacks. */

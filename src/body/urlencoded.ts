@@ -3,7 +3,7 @@ import { Buffer } from 'node:buffer';
 import { MultiDict } from '../collections/multidict.ts';
 import { percentDecodeBytes } from '../http/percent.ts';
 import { tooMany } from './faults.ts';
-import { byteOrderMarkOf, decodeAs, decodeText, encodeText, isUtf8Label, type TextMode } from './text.ts';
+import { byteOrderMarkOf, decodeAs, decodeText, encodeText, isUtf8Label, isWideLabel, type TextMode } from './text.ts';
 
 export const URLENCODED = 'application/x-www-form-urlencoded';
 
@@ -29,7 +29,7 @@ export function parseUrlencoded(
   mode: TextMode,
 ): MultiDict {
   // In UTF-16 and UTF-32 even `&` and `=` are other bytes, so such a body is turned into UTF-8 first.
-  if (byteOrderMarkOf(bytes) !== undefined || (/^utf-?(16|32)/i.test(declaredCharset ?? '') && bytes.includes(0))) {
+  if (byteOrderMarkOf(bytes) !== undefined || (isWideLabel(declaredCharset ?? '') && bytes.includes(0))) {
     const text = decodeText(bytes, declaredCharset, mode);
     return parseFields(Buffer.from(text).toString('latin1'), 'utf-8', maxFields, mode);
   }

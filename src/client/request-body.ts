@@ -1,9 +1,13 @@
 import { CompressingWriter, type ContentCoding, isSupported, SUPPORTED_CODINGS } from '../body/content-coding.ts';
 import { FormData, type FormInit } from '../body/form-data.ts';
 import { type BodyInit, getPayload } from '../body/get-payload.ts';
-import { JsonPayload } from '../body/memory-payloads.ts';
+import { JsonPayload, otherCharsetIn, StringPayload } from '../body/memory-payloads.ts';
 import { type BodyWriter, Payload } from '../body/payload.ts';
+import { PAYLOAD_REGISTRY } from '../body/payload-registry.ts';
+import { canEncode } from '../body/text.ts';
 import { ArgumentError } from '../collections/errors.ts';
+import { isRecord, tagOf } from '../collections/kinds.ts';
+import { CIMultiDict } from '../collections/multidict.ts';
 import { MultiDictView } from '../collections/multidict-view.ts';
 import { parseMediaType } from '../http/media-type.ts';
 import { logs } from '../runtime/logging.ts';
@@ -23,25 +27,27 @@ export class RequestBody {
   }
 }
 
-export function payloadOf(data: RequestData): Payload {
-  return getPayload(isFormInit(data) ? new FormData().addFields(data) : (data as BodyInit));
+/** Text and forms are written as `contentType`, the request's own header, says. */
+export function payloadOf(data: RequestData, contentType = ''): Payload {
+  const isQuery = contentType !== '' && tagOf(data) === 'URLSearchParams' && !PAYLOAD_REGISTRY.has(data);
+  const body = isQuery || isFormInit(data) ? new FormData().addFields(data as FormInit) : (data as BodyInit);
+  if (contentType === '' || PAYLOAD_REGISTRY.has(body)) return getPayload(body);
+  const named = otherCharsetIn(contentType);
+  const charset = named !== undefined && canEncode(named) ? named : undefined;
+  if (typeof body === 'string') return new StringPayload(body, { charset });
+  if (!(body instanceof FormData)) return getPayload(body);
+  return body.toPayload({ charset, multipart: parseMediaType(contentType).essence === 'multipart/form-data' });
 }
 
 function isFormInit(data: RequestData): data is FormInit {
-  if (typeof data !== 'object') return false;
-  if (Array.isArray(data) || data instanceof Map || data instanceof MultiDictView) return true;
-  const prototype = Object.getPrototypeOf(data);
-  return (prototype === Object.prototype || prototype === null) && !(Symbol.asyncIterator in data);
+  if (typeof data !== 'object' || PAYLOAD_REGISTRY.has(data)) return false;
+  if (Array.isArray(data) || data instanceof Map || tagOf(data) === 'Map' || data instanceof MultiDictView) return true;
+  return isRecord(data) && !(Symbol.asyncIterator in data);
 }
 
-/** A multipart type that was written by hand cannot know the boundary, without which nobody can read the body. */
+/** The Content-Type to send for `payload` in place of one that was written by hand. */
 export function withBoundaryOf(payload: Payload, contentType: string): string {
-  if (!/^\s*multipart\//i.test(contentType) || parseMediaType(contentType).parameters.has('boundary'))
-    return contentType;
-  const boundary = parseMediaType(payload.contentType).parameters.get('boundary');
-  if (boundary === undefined) return contentType;
-  const value = /^[\w-]+$/.test(boundary) ? boundary : JSON.stringify(boundary);
-  return `${contentType.trimEnd().replace(/;$/, '')}; boundary=${value}`;
+  return payload.typeFor(contentType);
 }
 
 export async function closePayload(payload: Payload): Promise<void> {
@@ -83,7 +89,10 @@ export function payloadFrom(
   const hasData = data !== undefined && data !== null;
   if (!hasData && json === undefined) return undefined;
   if (hasData && json !== undefined) throw new ArgumentError('The options data and json cannot both be given');
-  const payload = hasData ? payloadOf(data) : new JsonPayload(json, serialize && { dumps: serialize });
+  const type = hasData && options.headers ? new CIMultiDict(options.headers).get('content-type') : undefined;
+  const payload = hasData
+    ? payloadOf(data, String(type ?? ''))
+    : new JsonPayload(json, serialize && { dumps: serialize });
   return coding === false || payload.size === 0 ? payload : new CompressedPayload(payload, coding);
 }
 
@@ -100,6 +109,10 @@ class CompressedPayload extends Payload {
 
   override get replayable(): boolean {
     return this.#plain.replayable;
+  }
+
+  override typeFor(given: string): string {
+    return this.#plain.typeFor(given);
   }
 
   async write(writer: BodyWriter): Promise<void> {

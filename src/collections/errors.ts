@@ -1,4 +1,5 @@
 // The roots of every error that aiowire throws. They sit in the lowest layer because every layer needs them.
+import { isError } from './kinds.ts';
 
 /** A failure at run time. `code` is stable across releases; the message is for people. */
 export class AiowireError extends Error {
@@ -43,7 +44,7 @@ export function kindOf(value: unknown): string {
 
 /** JavaScript lets anything be thrown; the places that store a failure want an `Error`. */
 export function toError(thrown: unknown): Error {
-  if (thrown instanceof Error) return thrown;
+  if (isError(thrown)) return thrown;
   const shown = typeof thrown === 'string' ? thrown : `A value of type ${kindOf(thrown)} was thrown`;
   return new AiowireError('ERR_NON_ERROR_THROWN', shown, { cause: thrown });
 }

@@ -165,8 +165,8 @@ function ignoresCase(dict: object): boolean {
   return dict instanceof CIMultiDict || dict instanceof CIMultiDictProxy || dict === CIMultiDictProxy.prototype;
 }
 
-/** @internal */
-export function pairsOf<V>(init: MultiDictInit<V>): (readonly [string, V])[] {
+/** An array in a record repeats its key, unless `isOneValue` says otherwise. @internal */
+export function pairsOf<V>(init: MultiDictInit<V>, isOneValue?: (array: unknown) => boolean): (readonly [string, V])[] {
   if (typeof init !== 'object' || init === null) {
     throw new ArgumentError(`Expected pairs, a record or a multidict, not ${kindOf(init)}`);
   }
@@ -178,7 +178,7 @@ export function pairsOf<V>(init: MultiDictInit<V>): (readonly [string, V])[] {
   const pairs: [string, V][] = [];
   for (const key of Object.keys(init)) {
     const value = init[key];
-    if (Array.isArray(value)) for (const item of value) pairs.push([key, item]);
+    if (Array.isArray(value) && !isOneValue?.(value)) for (const item of value) pairs.push([key, item]);
     else if (value !== undefined) pairs.push([key, value as V]);
   }
   return pairs;

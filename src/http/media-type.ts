@@ -1,4 +1,4 @@
-import { parseParameters, splitOutsideQuotes, trimOws } from './grammar.ts';
+import { isToken, parseParameters, quote, splitOutsideQuotes, trimOws } from './grammar.ts';
 
 export interface MediaType {
   /** `type/subtype` in lower case. */
@@ -17,6 +17,17 @@ export function parseMediaType(value: string | undefined): MediaType {
     essence: trimOws(value, 0, semicolon).toLowerCase(),
     parameters: parseParameters(splitOutsideQuotes(value.slice(semicolon + 1), ';')),
   };
+}
+
+/** `type` with the parameter `name`, which is in lower case, set to `value`. The rest stays as it was written. */
+export function withParameter(type: string, name: string, value: string): string {
+  if (parseMediaType(type).parameters.get(name) === value) return type;
+  const others = splitOutsideQuotes(type, ';').filter((member) => !parseParameters([member]).has(name));
+  return [...others, `${name}=${isToken(value) ? value : quote(value)}`].join('; ');
+}
+
+export function isMultipartType(type: string): boolean {
+  return /^\s*multipart\//i.test(type);
 }
 
 export function isJsonType(essence: string): boolean {

@@ -16,7 +16,7 @@ test('a multipart type that is written by hand gets the boundary of the body', a
     await typeSent(new MultipartWriter({ boundary: 'a:b' }), 'multipart/related; type="text/xml"'),
     'multipart/related; type="text/xml"; boundary="a:b"',
   );
-  assert.equal(await typeSent(form(), 'multipart/mixed; boundary=own'), 'multipart/mixed; boundary=own');
+  assert.equal(await typeSent(form(), 'multipart/mixed; boundary=own'), 'multipart/mixed; boundary=b');
   assert.equal(await typeSent(form(), 'text/plain'), 'text/plain');
   assert.equal(await typeSent('text', 'multipart/form-data'), 'multipart/form-data');
 

@@ -4,6 +4,7 @@ import { type CIMultiDict, pairsOf } from '../../collections/multidict.ts';
 import { formatContentDisposition } from '../../http/content-disposition.ts';
 import { type HeadersInit, isNamed } from '../../http/fields.ts';
 import { checkToken, isToken, quote } from '../../http/grammar.ts';
+import { isMultipartType, parseMediaType, withParameter } from '../../http/media-type.ts';
 import { formatQuery, type QueryInit } from '../../http/query.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
@@ -11,7 +12,10 @@ import { ByteCollector, toBuffer } from '../bytes.ts';
 import { JsonPayload } from '../memory-payloads.ts';
 import { type BodyWriter, checkedHeaders, checkedSizeOf, Payload } from '../payload.ts';
 import { type PartInit, partPayload } from '../payload-registry.ts';
+import { URLENCODED } from '../urlencoded.ts';
 import { checkPartEncodings, writeEncoded } from './part-encoding.ts';
+import { relayedFields } from './part-payload.ts';
+import { BodyPartReader } from './part-reader.ts';
 
 const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
 
@@ -71,9 +75,16 @@ export class MultipartWriter extends Payload implements Iterable<Payload> {
     return this.#parts.every(({ payload }) => payload.replayable);
   }
 
+  /** @internal */
+  override typeFor(given: string): string {
+    if (isMultipartType(given)) return withParameter(given, 'boundary', this.boundary);
+    return parseMediaType(given).essence === URLENCODED ? this.contentType : given;
+  }
+
   /** Adds a part and returns its payload, whose headers may still be changed. */
   append(value: PartInit, headers?: HeadersInit): Payload {
-    return this.appendPayload(partPayload(value, headers && { headers: pairsOf(headers) }));
+    const fields = value instanceof BodyPartReader ? this.#keptOf(value, headers) : headers;
+    return this.appendPayload(partPayload(value, fields && { headers: pairsOf(fields) }));
   }
 
   appendJson(value: unknown, headers?: HeadersInit): Payload {
@@ -124,6 +135,15 @@ export class MultipartWriter extends Payload implements Iterable<Payload> {
     for (const result of results) if (result.status === 'rejected') throw result.reason;
   }
 
+  #keptOf(part: BodyPartReader, headers: HeadersInit = []): CIMultiDict {
+    const fields = relayedFields(part);
+    if (this.#isForm && part.name === undefined) {
+      fields.set('Content-Disposition', formDisposition(this.#parts.length, part.filename));
+    }
+    fields.update(headers);
+    return fields;
+  }
+
   #isWithin(payload: Payload): boolean {
     return (
       payload === this || (payload instanceof MultipartWriter && [...payload].some((part) => this.#isWithin(part)))
@@ -135,7 +155,7 @@ export class MultipartWriter extends Payload implements Iterable<Payload> {
     const { filename } = payload;
     if (!headers.has('content-disposition') && (this.#isForm || filename !== undefined)) {
       const disposition = this.#isForm
-        ? formatContentDisposition('form-data', { name: `section-${index}`, filename })
+        ? formDisposition(index, filename)
         : formatContentDisposition('attachment', { filename });
       head += `Content-Disposition: ${disposition}\r\n`;
     }
@@ -145,6 +165,10 @@ export class MultipartWriter extends Payload implements Iterable<Payload> {
     if (size !== undefined && !this.#isForm) head += `Content-Length: ${size}\r\n`;
     return `${head}\r\n`;
   }
+}
+
+function formDisposition(index: number, filename: string | undefined): string {
+  return formatContentDisposition('form-data', { name: `section-${index}`, filename });
 }
 
 function sizeOnWire({ payload, headers }: Part): number | undefined {
