@@ -15,7 +15,11 @@ interface PerMessageDeflate {
   cleanup(): void;
 }
 
-/** The parts of `ws` that its published types leave out. */
+/**
+ * The parts of `ws` that its published types leave out. Its minor releases change them: 8.20 gave `PerMessageDeflate`
+ * other parameters, and a `Receiver` ignores in silence a limit that it does not know. So package.json allows only
+ * the patches of one minor release. Before moving to another, compare these with its source.
+ */
 interface Library {
   Receiver: new (options: object) => Writable;
   Sender: { frame(data: Uint8Array | string, options: object): [Buffer, Uint8Array?] };
