@@ -26,7 +26,8 @@ async function outcome(t, args, env) {
 async function serving(t, ...args) {
   const child = aiowire(t, ['serve', ...args, '--port', '0']);
   const [, origin, port] = await child.printed(/Listening on (\S+:(\d+))/);
-  const get = async () => (await overHttp1(t, port)('GET', '/')).text();
+  // Not kept alive: word that a worker has gone can be read before the end of its connection has been dealt with.
+  const get = async () => (await overHttp1(t, port)('GET', '/', { headers: { connection: 'close' } })).text();
   return Object.assign(child, { origin, get });
 }
 
