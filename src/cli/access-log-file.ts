@@ -1,6 +1,6 @@
 import { appendFileSync, openSync } from 'node:fs';
 import { toError } from '../collections/errors.ts';
-import { type Logger, logs } from '../runtime/logging.ts';
+import { type Logger, logs, MOST_UNREAD_OUTPUT } from '../runtime/logging.ts';
 import { CommandError } from './errors.ts';
 
 /** A pipe keeps a write of this size in one piece, so that the lines of several workers do not mix. */
@@ -30,32 +30,31 @@ function writerToFile(path: string): (text: string) => void {
   } catch (cause) {
     throw new CommandError('ERR_ACCESS_LOG', `Cannot open --access-logfile: ${toError(cause).message}`, { cause });
   }
-  return reportingOutages((text) => appendFileSync(descriptor, text));
+  const report = outageReporter();
+  return (text) => {
+    try {
+      appendFileSync(descriptor, text);
+      report();
+    } catch (error) {
+      report(error);
+    }
+  };
 }
 
 function writerToStdout(): (text: string) => void {
   const { stdout } = process;
-  let failure: Error | undefined;
-  stdout.on('error', (error) => {
-    failure = error;
-  });
-  return reportingOutages((text) => {
-    if (failure !== undefined) throw failure;
-    if (stdout.writableLength > 1024 * BATCH_SIZE) throw new Error('standard output is not being read');
-    stdout.write(text);
-  });
+  const report = outageReporter();
+  return (text) => {
+    if (stdout.writableLength > MOST_UNREAD_OUTPUT) report(new Error('standard output is not being read'));
+    else stdout.write(text, report);
+  };
 }
 
-/** A full disk must not stop the server, nor fill the error log with one record for each request. */
-function reportingOutages(write: (text: string) => void): (text: string) => void {
+/** Takes each write's outcome. A full disk must not fill the error log with one record for each request. */
+function outageReporter(): (error?: unknown) => void {
   let isFailing = false;
-  return (text) => {
-    try {
-      write(text);
-      isFailing = false;
-    } catch (error) {
-      if (!isFailing) logs.server.error({}, `Lines of the access log are being lost: ${toError(error).message}`);
-      isFailing = true;
-    }
+  return (error) => {
+    if (error && !isFailing) logs.server.error({}, `Lines of the access log are being lost: ${toError(error).message}`);
+    isFailing = Boolean(error);
   };
 }

@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module';
-import { resolve } from 'node:path';
+import { isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { kindOf } from '../collections/errors.ts';
 import { Application } from '../web/application.ts';
@@ -46,13 +46,25 @@ async function importModule(specifier: string): Promise<Record<string, unknown>>
 
 /** A file first, with or without `.js`, and then an installed package. */
 function locate(specifier: string): string {
-  const require = createRequire(resolve('package.json'));
+  const require = createRequire(isAbsolute(specifier) ? specifier : resolve(workingFolder(specifier), 'package.json'));
   for (const candidate of [resolve(specifier), specifier]) {
     try {
       return require.resolve(candidate);
     } catch {}
   }
-  throw new CommandError('ERR_MODULE_NOT_FOUND', `Cannot find the module ${specifier} from ${process.cwd()}`);
+  throw new CommandError(
+    'ERR_MODULE_NOT_FOUND',
+    `Cannot find the module ${specifier} from ${workingFolder(specifier)}`,
+  );
+}
+
+function workingFolder(specifier: string): string {
+  try {
+    return process.cwd();
+  } catch (cause) {
+    const message = `Cannot find the module ${specifier}: the working directory has been deleted`;
+    throw new CommandError('ERR_MODULE_NOT_FOUND', message, { cause });
+  }
 }
 
 function pickExport(module: Record<string, unknown>, specifier: string, name: string): unknown {

@@ -31,6 +31,10 @@ export interface LoggingOptions {
   logger?: Logger;
 }
 
+/** How much may wait for a reader of stdout or stderr that has stalled. @internal */
+export const MOST_UNREAD_OUTPUT = 4 * 1024 * 1024;
+
+let droppedRecords = 0;
 let configuration: LoggingOptions = {};
 const environmentLevel = levelFromEnvironment();
 
@@ -134,7 +138,24 @@ export function escapeControls(text: string): string {
   });
 }
 
+/** Keeps a reader that has gone, or a full disk, from ending the process. `console` alone does not. @internal */
+export function outliveFailedWrites(stream: NodeJS.WriteStream): void {
+  if (!stream.listeners('error').includes(ignore)) stream.on('error', ignore);
+}
+
+function ignore(): void {}
+
 function writeToStderr(name: LoggerName, level: Severity, message: string, error: unknown): void {
+  outliveFailedWrites(process.stderr);
+  if (process.stderr.writableLength > MOST_UNREAD_OUTPUT) {
+    droppedRecords++;
+    return;
+  }
+  if (droppedRecords > 0) {
+    const notice = `${droppedRecords} log records were dropped, because stderr was not being read`;
+    droppedRecords = 0;
+    writeToStderr('aiowire.internal', 'warn', notice, undefined);
+  }
   const lines = [`${new Date().toISOString()} ${level.toUpperCase()} ${name} ${message}`];
   // Indented, so that no line of an error's message can pass for a record of its own.
   if (error !== undefined) for (const line of inspect(error).split('\n')) lines.push(`  ${line}`);

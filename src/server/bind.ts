@@ -1,4 +1,5 @@
-import type { ListenOptions, Server } from 'node:net';
+import { Buffer } from 'node:buffer';
+import type { AddressInfo, ListenOptions, Server } from 'node:net';
 import { toError } from '../collections/errors.ts';
 import { formatAuthority } from '../http/request-target.ts';
 import { ListenError } from './errors.ts';
@@ -16,12 +17,21 @@ const CAUSES: Record<string, string> = {
   ENOTFOUND: 'the host name does not resolve',
 };
 
+/** The room for a path in a Unix socket's address. Node 20 cuts a longer one short, and listens there. */
+const LONGEST_PATH = process.platform === 'win32' ? Number.POSITIVE_INFINITY : process.platform === 'linux' ? 108 : 104;
+
+const ownServers = new Set<Server>();
+
 /** Makes `server` listen, or rejects with a `ListenError` in which `label` names the target. */
 export async function bind(server: Server, target: ListenTarget, backlog: number, label: string): Promise<void> {
-  if ('path' in target && target.path) await removeStaleSocket(target.path);
+  const { path, port } = target as ListenOptions;
+  const neighbours = ownAddressesOn(port);
+  // `::` takes IPv4 too, which fails if we have some of that already.
+  const ipv6Only = isIPv6Wildcard(target) && neighbours.some(({ family }) => family === 'IPv4');
   try {
+    if (path) await preparePath(path);
     await new Promise<void>((resolve, reject) => {
-      server.once('error', reject).listen(target, backlog, () => {
+      server.once('error', reject).listen(ipv6Only ? { ...target, ipv6Only } : target, backlog, () => {
         server.off('error', reject);
         resolve();
       });
@@ -29,9 +39,32 @@ export async function bind(server: Server, target: ListenTarget, backlog: number
   } catch (thrown) {
     const cause: NodeJS.ErrnoException = toError(thrown);
     const known = CAUSES[cause.code ?? ''];
-    const why = known ? `${known} (${cause.code})` : cause.message;
+    let why = known ? `${known} (${cause.code})` : cause.message;
+    if (cause.code === 'EADDRINUSE' && neighbours.length > 0) {
+      why += `; this process itself listens on ${neighbours.map(({ address }) => formatAuthority(address, port)).join(', ')}`;
+    }
     throw new ListenError(cause.code ?? 'ERR_LISTEN', `Cannot listen on ${label}: ${why}`, { cause });
   }
+  ownServers.add(server.once('close', () => ownServers.delete(server)));
+}
+
+/** Whether the host is `::`, however it is spelt. */
+export function isIPv6Wildcard(target: ListenTarget): boolean {
+  return /^0*:[0:]+$/.test((target as ListenOptions).host ?? '');
+}
+
+function ownAddressesOn(port: number | undefined): AddressInfo[] {
+  if (!port) return [];
+  return [...ownServers].map((server) => server.address() as AddressInfo).filter((address) => address?.port === port);
+}
+
+async function preparePath(path: string): Promise<void> {
+  const size = Buffer.byteLength(path);
+  if (size > LONGEST_PATH) {
+    const message = `the path has ${size} bytes, and the system allows a socket ${LONGEST_PATH}`;
+    throw Object.assign(new RangeError(message), { code: 'EINVAL' });
+  }
+  await removeStaleSocket(path);
 }
 
 /** Such as `http://127.0.0.1:8080` or `unix:/run/app.sock`. `bound` is the real address, once there is one. */

@@ -80,7 +80,9 @@ describe('workers', { concurrency: 3 }, () => {
     const wire = await hold(t, child);
     child.kill('SIGTERM');
     await child.printed(/stopping/);
-    child.kill('SIGTERM');
+    // One that comes too soon is taken for an echo of the first.
+    const repeating = setInterval(() => child.kill('SIGTERM'), 100);
+    await child.printed(/stopped waiting/).finally(() => clearInterval(repeating));
     assert.deepEqual([await child.exited, await wire.rest(), child.pids('cleaned').length], [0, '', 1]);
   });
 
@@ -153,8 +155,10 @@ describe('workers', { concurrency: 3 }, () => {
     const child = await running(t, { workers: 1 });
     const wire = await hold(t, child);
     const [old] = child.pids('built');
+    const signalledAt = performance.now();
     process.kill(old, 'SIGTERM');
     await child.printed(/was asked to stop/);
+    assert.ok(performance.now() - signalledAt > 250, 'the supervisor first waits for a signal of its own');
     assert.notEqual(await askPid({ port: child.port }), old);
     assert.equal((await wire.send('k').message()).body, 'ok');
     await child.printed(/cleaned/);

@@ -131,3 +131,20 @@ for (const [level, expected] of [
     assert.match(child.output, /forged\\x1b\n\s+at /);
   });
 }
+
+test('records for a stderr that nobody reads are dropped and counted, not piled up', async (t) => {
+  const program = `import { once } from 'node:events';
+    import * as web from 'aiowire/web';
+    const { log } = new web.Server(() => {});
+    for (let count = 0; count < 200; count++) log.warn({}, 'x'.repeat(100_000));
+    console.log('held', process.stderr.writableLength);
+    await once(process.stderr, 'drain');
+    log.warn({}, 'last');`;
+  const child = start(t, process.execPath, ['--input-type=module', '-e', program]);
+  child.stderr.pause();
+  assert.ok((await child.printed(/held (\d+)/))[1] < 5_000_000);
+  child.stderr.resume();
+  assert.equal(await child.exited, 0);
+  const [, dropped] = /(\d+) log records were dropped.*\n.* last\n$/.exec(child.output.slice(-500));
+  assert.equal(child.output.match(/aiowire.server x/g).length + Number(dropped), 200);
+});

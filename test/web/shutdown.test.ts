@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { ClientConnectionError, ClientSession } from 'aiowire';
 import * as web from 'aiowire/web';
 import { captureLogs } from '../support/logs.ts';
-import { startNode } from '../support/processes.ts';
+import { start, startNode } from '../support/processes.ts';
 import { appWith, say, serve } from '../support/serve.ts';
 import { latch } from '../support/wire.ts';
 
@@ -112,8 +112,40 @@ test('a second signal skips the wait, but not the cleanup', async (t) => {
   await child.printed(/stuck/);
   child.kill('SIGINT');
   await child.printed(/shutting down/);
-  child.kill('SIGINT');
+  // One that comes too soon is taken for an echo of the first. So are those that follow the second.
+  const repeating = setInterval(() => child.kill('SIGINT'), 100);
+  await child.printed(/stopped waiting/).finally(() => clearInterval(repeating));
   assert.equal(await child.exited, 0);
   assert.match(child.output, /cleaned up/);
   await stuck;
+});
+
+const startProgram = (t, text) =>
+  start(t, process.execPath, ['--input-type=module', '-e', `import * as web from 'aiowire/web'; ${text}`]);
+
+test('a third signal ends a process whose cleanup is stuck', async (t) => {
+  const child = startProgram(
+    t,
+    `const app = new web.Application();
+     app.onCleanup.add(() => web.sleep(600_000));
+     await web.runApp(app, { port: 0 });`,
+  );
+  await child.printed(/Listening/);
+  const repeating = setInterval(() => child.kill('SIGINT'), 100);
+  assert.equal(await child.exited.finally(() => clearInterval(repeating)), 'SIGINT');
+});
+
+test("a signal counts once when the program's own listener aborts on it, and its echo spares what follows", async (t) => {
+  const child = startProgram(
+    t,
+    `const controller = new AbortController();
+     process.once('SIGTERM', () => controller.abort());
+     const app = new web.Application();
+     app.onShutdown.add(() => web.sleep(20).then(() => console.log('waited')));
+     await web.runApp(app, { port: 0, signal: controller.signal, print: () => process.kill(process.pid) });
+     process.kill(process.pid);
+     await web.sleep(20);
+     console.log('went on');`,
+  );
+  assert.deepEqual([await child.exited, child.output], [0, 'waited\nwent on\n']);
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -100,4 +100,25 @@ test('a port in use or a bad certificate is named, and the application is cleane
     await assert.rejects(web.runApp(app, options), { name: 'ListenError', message });
     assert.equal(cleanup.mock.callCount(), 1);
   }
+});
+
+test('a socket path is served up to the last byte that fits, and refused beyond', async (t) => {
+  const folder = scratchFolder(t);
+  await using runner = new web.AppRunner(appWith(say('up')));
+  await runner.setup();
+  const longest = join(folder, 'x').padEnd(108, 'x');
+  const tooLong = new web.UnixSite(runner, `${longest.slice(0, -1)}é`);
+  await assert.rejects(tooLong.start(), { name: 'ListenError', code: 'EINVAL', message: /109 bytes/ });
+  assert.deepEqual(readdirSync(folder), []);
+  await new web.UnixSite(runner, longest).start();
+  assert.deepEqual([existsSync(longest), await overUnix(longest)], [true, 'up']);
+});
+
+test('a port that this process holds is not blamed on another', async () => {
+  await using runner = new web.AppRunner(new web.Application());
+  await runner.setup();
+  const first = new web.TCPSite(runner, { port: 0 });
+  await first.start();
+  const message = new RegExp(`this process itself listens on 127.0.0.1:${first.port}$`);
+  await assert.rejects(new web.TCPSite(runner, { port: first.port }).start(), { code: 'EADDRINUSE', message });
 });

@@ -1,7 +1,8 @@
 import { ArgumentError } from '../../collections/errors.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
+import { outliveFailedWrites } from '../../runtime/logging.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
-import type { ListenTarget } from '../../server/bind.ts';
+import { isIPv6Wildcard, type ListenTarget } from '../../server/bind.ts';
 import type { Application } from '../application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from './runner.ts';
 import {
@@ -69,6 +70,8 @@ export async function runApp(
     ...rest
   } = options;
   const targets = targetsOf({ host, port, path, sock });
+  outliveFailedWrites(process.stdout);
+  outliveFailedWrites(process.stderr);
   const createRunner = async (): Promise<AppRunner> =>
     new AppRunner(await (typeof app === 'function' ? app() : app), rest);
   if (workers)
@@ -93,6 +96,8 @@ function targetsOf({ host, port, path, sock }: RunAppOptions): ListenTarget[] {
   const targets: ListenTarget[] = [];
   if (host !== undefined || port !== undefined || (path === undefined && sock === undefined)) {
     for (const each of [host].flat()) targets.push(tcpTarget(each, port));
+    // Bound last, `::` leaves IPv4 to the hosts that ask for it.
+    targets.sort((one, other) => Number(isIPv6Wildcard(one)) - Number(isIPv6Wildcard(other)));
   }
   if (path !== undefined) targets.push(unixTarget(path));
   if (sock !== undefined) targets.push(sockTarget(sock));

@@ -4,6 +4,7 @@ import { DEFAULT_BACKLOG, type ListenTarget } from '../../../server/bind.ts';
 import type { RunAppOptions } from '../../running/run-app.ts';
 import { watchForStop } from '../../running/stop-watch.ts';
 import { Distributor } from './distributor.ts';
+import { createLauncher } from './launcher.ts';
 import { WorkerPool } from './worker-pool.ts';
 
 const TICKET_KEYS_SIZE = 48;
@@ -15,7 +16,7 @@ export async function supervise(size: number, targets: ListenTarget[], options: 
   // Shared, so that a TLS session begun with one worker can be resumed with another.
   const ticketKeys = randomBytes(TICKET_KEYS_SIZE).toString('hex');
   const distributor = new Distributor(backlog);
-  const pool = new WorkerPool(size, distributor, { ticketKeys, shutdownTimeoutMs, log });
+  const pool = new WorkerPool(size, distributor, { ticketKeys, shutdownTimeoutMs, log, launch: createLauncher() });
   const stop = watchForStop(options.signal, handleSignals, () => pool.abort());
   const roll = (): void => pool.roll();
   if (handleSignals) process.on('SIGHUP', roll);

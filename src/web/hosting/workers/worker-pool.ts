@@ -5,6 +5,7 @@ import type { Distributor } from './distributor.ts';
 import type { WorkerError } from './errors.ts';
 import { WorkerProcess, type WorkerSettings } from './worker-process.ts';
 
+const OWN_SIGNAL_MS = 500;
 const FIRST_DELAY_MS = 100;
 const LONGEST_DELAY_MS = 10_000;
 /** A worker that has served for this long was healthy, and its successor does not inherit the backoff. */
@@ -95,7 +96,8 @@ export class WorkerPool {
     const { log } = this.#settings;
     const startedAt = performance.now();
     const reason = await worker.lost;
-    // A signal to the whole process group may be heard of from a worker before our own arrives.
+    // A signal to the whole process group may be heard of from a worker before our own arrives. It serves meanwhile.
+    await Promise.race([setTimeout(OWN_SIGNAL_MS, undefined, { ref: false }), worker.exited]);
     await setTimeout(0);
     if (this.#isStopping) return;
     if (slot.worker !== worker) {

@@ -1,9 +1,9 @@
-import cluster, { type Worker } from 'node:cluster';
+import type { Worker } from 'node:cluster';
 import type { Socket } from 'node:net';
 import { Deadline } from '../../../runtime/deadline.ts';
 import type { LogChannel } from '../../../runtime/logging.ts';
 import { WorkerError } from './errors.ts';
-import { errorOf, type Order, type Report, WORKER_MARK } from './messages.ts';
+import { errorOf, type Order, type Report } from './messages.ts';
 
 /** What cleanup hooks get after `shutdownTimeoutMs`, before the worker is taken to be stuck. */
 const CLEANUP_MS = 30_000;
@@ -20,6 +20,7 @@ export interface WorkerSettings {
   readonly ticketKeys: string;
   readonly shutdownTimeoutMs: number;
   readonly log: LogChannel;
+  launch(): Worker;
 }
 
 /** One worker, as its supervisor sees it. */
@@ -50,7 +51,7 @@ export class WorkerProcess {
     this.lost = new Promise((resolve) => {
       this.#onLost = resolve;
     });
-    this.#worker = cluster.fork({ [WORKER_MARK]: '1' });
+    this.#worker = settings.launch();
     this.#worker.on('message', (report) => this.#onReport(report));
     this.exited = new Promise((resolve) => {
       const child = this.#worker.process;
