@@ -7,6 +7,7 @@ import {
 } from '../client/connector/connector.ts';
 import { abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
+import { acceptConnection } from '../server/listener.ts';
 import type { Application } from '../web/application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from '../web/running/runner.ts';
 import { MemorySocket } from './memory-socket.ts';
@@ -37,11 +38,16 @@ export class AppConnector extends BaseConnector {
   }
 
   /** @internal */
-  async openSocket({ origin, signal }: Opening): Promise<Duplex> {
+  async openSocket({ origin, route, signal }: Opening): Promise<Duplex> {
     await abortable(this.runner.setup(), signal);
     const [near, far] = MemorySocket.pair();
-    // The mark by which a server knows a TLS socket, so that `https:` URLs arrive as secure requests.
-    this.runner.server.acceptConnection(origin.secure ? Object.assign(far, { encrypted: true }) : far);
+    const { server } = this.runner;
+    // The marks that TLS leaves on a socket, so that `https:` URLs arrive as secure requests and can use HTTP/2.
+    if (origin.secure) Object.assign(far, { encrypted: true });
+    if (origin.secure && route.protocol === 'negotiate' && server.http2 !== undefined) {
+      for (const end of [near, far]) Object.assign(end, { alpnProtocol: 'h2' });
+      acceptConnection(far, server, server.http2);
+    } else server.acceptConnection(far);
     return near;
   }
 }

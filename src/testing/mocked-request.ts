@@ -1,10 +1,12 @@
 import { Buffer } from 'node:buffer';
 import { StreamReader } from '../body/stream-reader.ts';
-import { toError, UsageError } from '../collections/errors.ts';
-import { asReceivedFields, findField, type HeadersInit } from '../http/fields.ts';
-import { checkToken } from '../http/grammar.ts';
-import { encodeUnsafe } from '../http/request-target.ts';
-import { type HttpVersion, HttpVersion11 } from '../http/version.ts';
+import { ArgumentError, kindOf, toError, UsageError } from '../collections/errors.ts';
+import { asReceivedFields, findField, type HeadersInit, joinFields } from '../http/fields.ts';
+import { checkToken, trimOws } from '../http/grammar.ts';
+import type { RequestHead } from '../http/request-head.ts';
+import { encodeUnsafe, splitTarget } from '../http/request-target.ts';
+import { type HttpVersion, HttpVersion10, HttpVersion11, HttpVersion20 } from '../http/version.ts';
+import { wantsKeepAlive } from '../http1/connection-fields.ts';
 import { onAbort } from '../runtime/cancellation.ts';
 import { checkOptions, type OptionKinds } from '../runtime/options.ts';
 import { Exchange } from '../server/exchange.ts';
@@ -15,6 +17,7 @@ import { RequestContext } from '../web/request-context.ts';
 import { Server } from '../web/server.ts';
 
 export interface MockedRequestOptions<Params = AnyParams> {
+  /** Host (`localhost`) and the body's Content-Length or Transfer-Encoding are added, as a client would. */
   headers?: HeadersInit;
   /** A `StreamReader` lets the test feed the body as it likes. */
   body?: string | Uint8Array | StreamReader;
@@ -62,12 +65,15 @@ export function makeMockedRequest<Params = AnyParams>(
 ): Request<Params> {
   checkOptions<MockedRequestOptions<unknown>>('makeMockedRequest', options, KINDS);
   const { app = new Application(), signal } = options;
+  if (!(app instanceof Application)) throw new ArgumentError(`The option app is an Application, not ${kindOf(app)}`);
   const exchange = createExchange(method, path, options);
   const context = new RequestContext(exchange, new Server((request) => app.handle(request)));
   const request = new Request<Params>(context);
   const match = app.lineage[0].router.resolve(request as Request);
   const params = (options.matchInfo ?? match.params) as AnyParams;
-  context.enterRoute({ ...match, params }, app.bindingFor(match.route, context.bodyLimits));
+  const { route } = match;
+  const owner = app.descendants.find(({ router }) => router === route.resource?.router || router.missRoute === route);
+  context.enterRoute({ ...match, params }, (owner ?? app).bindingFor(route, context.bodyLimits));
   if (signal?.aborted) exchange.abort(toError(signal.reason));
   else if (signal) onAbort(signal, (reason) => exchange.abort(toError(reason)));
   return request;
@@ -75,28 +81,66 @@ export function makeMockedRequest<Params = AnyParams>(
 
 function createExchange(method: string, path: string, options: MockedRequestOptions<unknown>): Exchange {
   checkToken('A method', method);
-  const { headers = {}, body, remote = '127.0.0.1', secure = false, version = HttpVersion11 } = options;
-  const fields = asReceivedFields(headers);
-  const bytes = body === undefined || body instanceof StreamReader ? undefined : Buffer.from(body);
-  const length = findField(fields, 'content-length') ?? bytes?.length;
-  const target = encodeUnsafe(path);
-  const head = {
-    method: method.toUpperCase(),
-    target,
-    version,
-    fields,
-    pathAndQuery: target,
-    authority: findField(fields, 'host'),
-    contentLength: length === undefined ? undefined : Number(length),
-    keepAlive: findField(fields, 'connection')?.toLowerCase() !== 'close',
-    expect: undefined,
-  };
+  const { remote = '127.0.0.1', secure = false } = options;
+  const body = bodyOf(options.body);
+  const head = createHead(method.toUpperCase(), path, body, options);
   const exchange = new DetachedExchange(head, { secure, address: remote, socket: undefined });
   if (body instanceof StreamReader) exchange.body = body;
-  else if (bytes !== undefined) {
+  else if (body !== undefined && body.length > 0) {
     exchange.body = new StreamReader();
-    exchange.body.feedData(bytes);
+    exchange.body.feedData(body);
     exchange.body.feedEof();
   }
   return exchange;
+}
+
+function bodyOf(given: MockedRequestOptions['body']): Buffer | StreamReader | undefined {
+  if (given === undefined || given instanceof StreamReader) return given;
+  try {
+    return Buffer.from(given);
+  } catch {
+    throw new ArgumentError(`The option body is text, bytes or a StreamReader, not ${kindOf(given)}`);
+  }
+}
+
+/** The head as a client would write it and a server read it. Nothing is refused, so that tests can be odd on purpose. */
+function createHead(
+  method: string,
+  path: string,
+  body: Buffer | StreamReader | undefined,
+  options: MockedRequestOptions<unknown>,
+): RequestHead {
+  const { headers = {}, version: asked = HttpVersion11 } = options;
+  const known = [HttpVersion10, HttpVersion11, HttpVersion20];
+  const version = known.find(({ major, minor }) => major === asked.major && minor === asked.minor) ?? asked;
+  const { target, pathAndQuery, authority } = targetOf(method, path);
+  const fields = asReceivedFields(headers).map((text) => trimOws(text));
+  const lacks = (name: string): boolean => findField(fields, name) === undefined;
+  if (version === HttpVersion11 && lacks('host')) fields.unshift('Host', authority ?? 'localhost');
+  if (body !== undefined && lacks('content-length') && lacks('transfer-encoding')) {
+    if (!(body instanceof StreamReader)) fields.push('Content-Length', String(body.length));
+    else if (version === HttpVersion11) fields.push('Transfer-Encoding', 'chunked');
+  }
+  const length = findField(fields, 'content-length');
+  return {
+    method,
+    target,
+    version,
+    fields,
+    pathAndQuery,
+    authority: authority ?? (findField(fields, 'host') || undefined),
+    contentLength: length === undefined ? undefined : Number(length),
+    keepAlive: method !== 'CONNECT' && wantsKeepAlive(joinFields(fields, 'connection'), version !== HttpVersion10),
+    expect: version === HttpVersion10 ? undefined : joinFields(fields, 'expect')?.toLowerCase(),
+  };
+}
+
+function targetOf(method: string, path: string): { target: string; pathAndQuery: string; authority?: string } {
+  if (typeof path !== 'string') throw new ArgumentError(`A mocked request's path is a string, not ${kindOf(path)}`);
+  const target = encodeUnsafe(path.split('#', 1)[0]);
+  if (target.startsWith('/')) return { target, pathAndQuery: target };
+  const isOtherForm = method === 'CONNECT' ? /:\d+$/ : method === 'OPTIONS' ? /^\*$|^https?:\/\//i : /^https?:\/\//i;
+  return isOtherForm.test(target)
+    ? { target, ...splitTarget(method, target) }
+    : { target: `/${target}`, pathAndQuery: `/${target}` };
 }

@@ -2,6 +2,7 @@ import type { ClientSessionOptions, RequestOptions } from '../client/options.ts'
 import type { ClientWebSocketResponse, WSConnectOptions } from '../client/realtime/exports.ts';
 import type { ClientResponse } from '../client/response.ts';
 import { ClientSession } from '../client/session.ts';
+import { logs } from '../runtime/logging.ts';
 import type { Application } from '../web/application.ts';
 import type { Handler } from '../web/handler.ts';
 import { TestServer } from './test-server.ts';
@@ -14,6 +15,8 @@ export class TestClient {
   readonly session: ClientSession;
 
   private constructor(server: TestServer, options: TestClientOptions) {
+    if ((options as ClientSessionOptions).baseUrl !== undefined)
+      logs.client.warn({}, "TestClient ignores baseUrl: its base is its server's root");
     this.server = server;
     this.session = new ClientSession({ ...options, baseUrl: server.makeUrl('/') });
   }
@@ -35,47 +38,55 @@ export class TestClient {
   }
 
   request(method: string, path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.request(method, path, options);
+    return this.session.request(method, this.#onServer(path), options);
   }
 
   get(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.get(path, options);
+    return this.session.get(this.#onServer(path), options);
   }
 
   post(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.post(path, options);
+    return this.session.post(this.#onServer(path), options);
   }
 
   put(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.put(path, options);
+    return this.session.put(this.#onServer(path), options);
   }
 
   patch(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.patch(path, options);
+    return this.session.patch(this.#onServer(path), options);
   }
 
   delete(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.delete(path, options);
+    return this.session.delete(this.#onServer(path), options);
   }
 
   head(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.head(path, options);
+    return this.session.head(this.#onServer(path), options);
   }
 
   options(path: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.session.options(path, options);
+    return this.session.options(this.#onServer(path), options);
   }
 
   wsConnect(path: string | URL, options?: WSConnectOptions): Promise<ClientWebSocketResponse> {
-    return this.session.wsConnect(path, options);
+    return this.session.wsConnect(this.#onServer(path), options);
   }
 
   async close(): Promise<void> {
-    await this.session.close();
-    await this.server.close();
+    try {
+      await this.session.close();
+    } finally {
+      await this.server.close();
+    }
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  /** To a session, `//a/b` names the host `a`. Here it is a path, as it is to `makeUrl`. */
+  #onServer(path: string | URL): string | URL {
+    return typeof path === 'string' && path.startsWith('//') ? this.makeUrl('/').origin + path : path;
   }
 }

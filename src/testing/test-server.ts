@@ -1,3 +1,4 @@
+import { UsageError } from '../collections/errors.ts';
 import { Application } from '../web/application.ts';
 import type { Handler } from '../web/handler.ts';
 import { AppRunner, type AppRunnerOptions, type BaseRunner, ServerRunner } from '../web/running/runner.ts';
@@ -14,6 +15,7 @@ export class TestServer {
   readonly runner: BaseRunner;
   readonly #site: TCPSite;
   #origin = '';
+  #listening: Promise<void> | undefined;
 
   constructor(target: Application | Handler, options: TestServerOptions = {}) {
     const pick = (forSite: boolean): TestServerOptions =>
@@ -33,17 +35,21 @@ export class TestServer {
   }
 
   get host(): string {
-    return this.makeUrl('/').hostname;
+    return new URL(this.#origin || this.#site.name).hostname;
   }
 
   get port(): number {
     return this.#origin === '' ? this.#site.port : Number(this.makeUrl('/').port);
   }
 
-  /** Does nothing if the server has started already. */
+  /** Does nothing if the server has started already. One that has closed cannot start again. */
   async start(): Promise<void> {
-    if (this.#origin !== '') return;
     await this.runner.setup();
+    this.#listening ??= this.#listen();
+    await this.#listening;
+  }
+
+  async #listen(): Promise<void> {
     try {
       await this.#site.start();
     } catch (error) {
@@ -55,6 +61,8 @@ export class TestServer {
 
   /** The URL of `path` on this server. */
   makeUrl(path: string): URL {
+    if (this.#origin === '' && this.#site.port === 0)
+      throw new UsageError('This server has no port yet: call `await server.start()` first');
     return new URL(`${this.#origin || this.#site.name}${path.startsWith('/') ? '' : '/'}${path}`);
   }
 

@@ -51,6 +51,8 @@ export class Application {
   runnerCount = 0;
   #parent: Application | undefined;
   #scheduler: Scheduler | undefined;
+  /** The server's limits that the routes' bindings were worked out from. */
+  #boundLimits: BodyLimits | undefined;
 
   constructor(options: ApplicationOptions = {}) {
     checkOptions('Application', options, KINDS);
@@ -102,7 +104,7 @@ export class Application {
     const hooks = lineage.flatMap((app) => [...app.onResponsePrepare]);
     return {
       app: this,
-      bodyLimits: lineage.reduce((limits, app) => withDefaults(limits, app.#options), serverLimits),
+      bodyLimits: this.#limitsUnder(serverLimits),
       prepareHooks: hooks.length > 0 ? hooks : undefined,
       run: composePipeline(lineage, route.handler),
     };
@@ -112,6 +114,7 @@ export class Application {
   freeze(serverLimits: BodyLimits): void {
     const { middlewares, onStartup, onShutdown, onCleanup, onResponsePrepare, cleanupCtx } = this;
     for (const hooks of [middlewares, onStartup, onShutdown, onCleanup, onResponsePrepare, cleanupCtx]) hooks.freeze();
+    this.#boundLimits = serverLimits;
     this.router.freeze((route) => this.bindingFor(route, serverLimits));
     for (const subapp of this.subapps) subapp.freeze(serverLimits);
   }
@@ -126,8 +129,16 @@ export class Application {
     const match = this.router.resolve(request);
     const { route } = match;
     const binding = route.binding as RouteBinding;
-    request.context.enterRoute(match, binding);
+    const { context } = request;
+    context.enterRoute(match, binding);
+    // Several runners may serve one application, each with limits of its own.
+    const { bodyLimits } = context.server;
+    if (bodyLimits !== this.#boundLimits) context.bodyLimits = binding.app.#limitsUnder(bodyLimits);
     return request.head.expect === undefined ? binding.run(request) : meetExpectation(request, route, binding);
+  }
+
+  #limitsUnder(serverLimits: BodyLimits): BodyLimits {
+    return this.lineage.reduce((limits, app) => withDefaults(limits, app.#options), serverLimits);
   }
 
   #adopt(subapp: Application, createResource: () => Resource): Resource {

@@ -96,3 +96,24 @@ test("an upstream's bad response is a handler's 500, not a 400 for its own clien
     assert.equal((await session.get('/', { params: { from: await serveBytes(t, bytes) } })).status, 500);
   }
 });
+
+test('HTTP/2 is spoken where both ends offer it, as over TLS', async (t) => {
+  const data = randomBytes(300_000);
+  for (const [onServer, onClient, scheme, major] of [
+    [true, true, 'https', 2],
+    [true, true, 'http', 1],
+    [true, false, 'https', 1],
+    [false, true, 'https', 1],
+  ]) {
+    const app = new web.Application();
+    app.router.addPost(
+      '/',
+      async (request) => new web.Response({ body: await request.read(), headers: { Scheme: request.scheme } }),
+    );
+    const session = openSession(t, { http2: onClient, connector: new AppConnector(app, { http2: onServer }) });
+    const response = await session.post(`${scheme}://app.test/`, { data });
+    assert.deepEqual([response.version.major, response.headers.get('Scheme')], [major, scheme]);
+    assert.ok(data.equals(await response.read()));
+    await session.close();
+  }
+});

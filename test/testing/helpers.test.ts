@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { StreamReader } from 'aiowire';
+import { HttpVersion10, StreamReader } from 'aiowire';
 import { makeMockedRequest, TestClient, TestServer } from 'aiowire/testing';
 import * as web from 'aiowire/web';
 import { ca, serverTls } from '../support/certificates.ts';
-import { appWith, say } from '../support/serve.ts';
+import { captureLogs } from '../support/logs.ts';
+import { appWith, say, serve } from '../support/serve.ts';
 
 test('TestClient starts the application, keeps cookies and stops it', async () => {
   const events = [];
@@ -84,4 +85,72 @@ test('a mocked request can be streamed to, and aborted', async () => {
   assert.equal(request.signal.aborted, true);
   await assert.rejects(reading, /left/);
   await assert.rejects(response.write('x'), /left/);
+});
+
+test('a mocked request looks as the same one does from the wire', async (t) => {
+  const [app, sub] = [new web.Application(), new web.Application()];
+  const summary = (request) => ({
+    ...Object.fromEntries(
+      ['method', 'rawPath', 'host', 'keepAlive', 'contentLength', 'bodyExists'].map((name) => [name, request[name]]),
+    ),
+    headers: [...request.headers],
+    isInSub: request.app === sub,
+    is10: request.version === HttpVersion10,
+  });
+  let seen;
+  const note = (request) => {
+    seen = summary(request);
+    return say('')();
+  };
+  app.middlewares.add((request, handler) => (request.path.startsWith('/sub') ? handler(request) : note(request)));
+  sub.middlewares.add(note);
+  sub.router.addGet('/a', say(''));
+  app.addSubapp('/sub', sub);
+  const server = await serve(t, app);
+  const HOST = 'HTTP/1.1\r\nHost: localhost';
+  for (const [sent, method, path, options] of [
+    [`GET /a?b ${HOST}\r\n\r\n`, 'GET', 'a?b#c'],
+    [`GET /sub/a ${HOST}\r\n\r\n`, 'GET', '/sub/a'],
+    [`GET /sub/missing ${HOST}\r\n\r\n`, 'GET', '/sub/missing'],
+    [`OPTIONS * ${HOST}\r\n\r\n`, 'OPTIONS', '*'],
+    ['GET http://a.test/b HTTP/1.1\r\nHost: a.test\r\n\r\n', 'GET', 'http://a.test/b'],
+    ['CONNECT a.test:1 HTTP/1.1\r\nHost: a.test:1\r\n\r\n', 'CONNECT', 'a.test:1'],
+    ['GET / HTTP/1.0\r\nHost: a\r\n\r\n', 'GET', '/', { headers: { Host: 'a' }, version: { major: 1, minor: 0 } }],
+    [`GET / ${HOST}\r\nConnection:  TE, close \r\n\r\n`, 'GET', '/', { headers: { Connection: ' TE, close ' } }],
+    [`POST / ${HOST}\r\nContent-Length: 2\r\n\r\nab`, 'POST', '/', { body: 'ab' }],
+    [`POST / ${HOST}\r\nContent-Length: 0\r\n\r\n`, 'POST', '/', { body: '' }],
+    [`POST / ${HOST}\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n`, 'POST', '/', { body: new StreamReader() }],
+  ]) {
+    const wire = await server.dial();
+    wire.send(sent);
+    await wire.head();
+    assert.deepEqual(summary(makeMockedRequest(method, path, { app, ...options })), seen, sent);
+  }
+  assert.throws(() => makeMockedRequest('POST', '/', { body: { a: 1 } }), /text, bytes or a StreamReader/);
+  assert.throws(() => makeMockedRequest('GET', '/', { app: app.router }), /is an Application/);
+});
+
+test('TestServer starts once, and has no URL before or start after', async () => {
+  const server = new TestServer(say('up'));
+  assert.throws(() => server.makeUrl('/'), /no port yet/);
+  await Promise.all([server.start(), server.start()]);
+  assert.equal(await (await fetch(server.makeUrl('/'))).text(), 'up');
+  await server.close();
+  await assert.rejects(TestClient.start(server), /make a new one/);
+});
+
+test('TestClient keeps every path on its server', async (t) => {
+  const { records } = captureLogs(t);
+  await using client = await TestClient.start(({ rawPath }) => say(rawPath)(), { baseUrl: 'http://127.0.0.1/v1/' });
+  const path = `//127.0.0.1:${client.server.port}/a`;
+  assert.equal(await (await client.get(path)).text(), path);
+  assert.match(records[0].message, /ignores baseUrl/);
+});
+
+test('two servers of one application each keep their own body limit', async () => {
+  const app = appWith(async (request) => say(await request.text())());
+  await using strict = await TestClient.start(new TestServer(app, { clientMaxSize: 2 }));
+  await using lax = await TestClient.start(app);
+  const statusOf = async (client) => (await client.post('/', { data: 'abc' })).status;
+  assert.deepEqual([await statusOf(strict), await statusOf(lax)], [413, 200]);
 });

@@ -72,6 +72,7 @@ test('CORS marks plain responses, streams and errors, for allowed origins only',
 });
 
 test('CORS answers preflights', async (t) => {
+  captureLogs(t);
   const asking = { Origin, 'Access-Control-Request-Method': 'PUT', 'Access-Control-Request-Headers': 'x-a,x-b' };
   const preflight = async (options, headers = asking) =>
     (await serve(t, appOf(web.corsMiddleware(options), { '/': say('') }))).ask('OPTIONS /', headers);
@@ -243,4 +244,30 @@ test('a compressed stream is still held to its declared length', async (t) => {
   const server = await serve(t, appOf(web.compressionMiddleware(), { '/': short }));
   await assert.rejects(server.ask('GET /', { 'Accept-Encoding': 'gzip' }), /Closed before/);
   await logged(/declared 5000 bytes, but its body has 3/);
+});
+
+test('CORS spells a star out where credentials would make it a name', async (t) => {
+  const all = ['*'];
+  const options = { origins: [Origin], credentials: true, methods: all, allowHeaders: all, exposeHeaders: all };
+  const cors = web.corsMiddleware({ ...options, maxAgeMs: Infinity });
+  const server = await serve(t, appOf(cors, { '/': () => new web.Response({ headers: { 'X-Id': '1' } }) }));
+  const asking = { Origin, 'Access-Control-Request-Method': 'PUT', 'Access-Control-Request-Headers': 'x-a' };
+  const { headers } = await server.ask('OPTIONS /', asking);
+  assert.deepEqual(
+    ['allow-methods', 'allow-headers', 'max-age'].map((name) => headers[`access-control-${name}`]),
+    ['PUT', 'x-a', '2147483647'],
+  );
+  assert.match((await server.ask('GET /', { Origin })).headers['access-control-expose-headers'], /X-Id/);
+  const { records } = captureLogs(t);
+  web.corsMiddleware({ origins: async () => true });
+  assert.match(records[0].message, /async origins/);
+});
+
+test('path normalising works beside static files at the root', async (t) => {
+  const app = appOf(web.normalizePathMiddleware(), { '/about/': say('') });
+  app.router.addStatic('/', new URL('.', import.meta.url));
+  const server = await serve(t, app);
+  assert.equal((await server.ask('GET /about')).headers.location, '/about/');
+  assert.equal((await server.ask('GET /missing')).status, 404);
+  assert.equal((await server.ask('GET /middlewares.test.ts')).status, 200);
 });

@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict';
+import { writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { makeMockedRequest } from 'aiowire/testing';
 import * as web from 'aiowire/web';
 import fc from 'fast-check';
+import { captureLogs } from '../support/logs.ts';
 import { checkProperty } from '../support/property.ts';
+import { scratchFolder } from '../support/scratch.ts';
 import { say, serve } from '../support/serve.ts';
 
 const tell = ({ route, matchInfo }) => web.jsonResponse([route.resource.canonical, matchInfo]);
@@ -288,4 +291,90 @@ test('a domain or a mask takes every request for its hosts', async (t) => {
     assert.equal((await told(server, 'GET /', { Host: host }))[0], winner, host);
   }
   assert.equal(await told(server, 'GET /main', { Host: 'api.example.test' }), 404);
+});
+
+test('the empty path serves / where there is no prefix, unless / has a route', async (t) => {
+  const app = appOf('/{all:.*}', '');
+  app.addDomain('bare.test', appOf(''));
+  app.addDomain('both.test', appOf('', '/'));
+  app.addSubapp('/sub', appOf(''));
+  const server = await serve(t, app);
+  assert.deepEqual(await told(server, 'GET /'), ['', {}]);
+  assert.deepEqual(await told(server, 'GET /', { Host: 'bare.test' }), ['bare.test', {}]);
+  assert.deepEqual(await told(server, 'GET /', { Host: 'both.test' }), ['both.test/', {}]);
+  assert.equal(await told(server, 'GET /sub/'), 404);
+});
+
+test('a domain that is no string throws', () => {
+  for (const domain of [undefined, null, 80])
+    assert.throws(() => appOf().addDomain(domain, appOf()), /domain is a string/);
+});
+
+test('what can hardly be meant logs one warning, and its like none', async (t) => {
+  const { records } = captureLogs(t);
+  const folder = scratchFolder(t);
+  const mounted = (...paths) => {
+    const router = new web.UrlDispatcher();
+    for (const path of paths) router.addGet(path, tell);
+    appOf().router.addSubrouter('/r', router);
+  };
+  const domains = (...names) => {
+    const app = appOf();
+    for (const name of names) app.addDomain(name, appOf());
+  };
+  for (const [write, warning] of [
+    [() => appOf('/files/*', '/b').router.addPost('/files/*', tell), /\{tail:\.\*\}/],
+    [() => mounted('/files/*'), /\{tail:\.\*\}/],
+    [() => appOf().router.addStatic('/files/*', folder), /only a star/],
+    [() => appOf('/users/<int:id>'), /\{name\}/],
+    [() => appOf().router.addRoute('all', '/', tell), /write \*/],
+    [() => appOf('/{all:.*}').router.addStatic('/', folder), /swap/],
+    [() => appOf('/a/{all:.+}', '/a/{id}/edit'), /\/a\/\{id\}\/edit go to \/a\/\{all\}/],
+    [() => mounted('/{all:.*}', '/{id}'), /swap/],
+    [() => appOf().addSubapp('/a', appOf()).router.addGet('/a/{id}', tell), /swap/],
+    [() => domains('*.a.test', 'api.a.test'), /api\.a\.test go to \*\.a\.test/],
+    [() => domains('a.test', 'a.test:81'), /swap/],
+    [() => domains('.a.test'), /write \*\.a\.test/],
+    [() => appOf('/files/%2A', '/{p:a/*}', '/a/{all:.*}', '/b/{id}', '/a/b/{id}', '/a/c', '/{id}', '/{all:.*}')],
+    [() => appOf('/{all:.*}').router.addPost('/{id}', tell)],
+    [() => domains('api.a.test', 'a.test:81', 'a.test', '*.a.test')],
+  ]) {
+    write();
+    const messages = records.splice(0).map(({ message }) => message);
+    assert.equal(messages.length, warning ? 1 : 0, `${write}: ${messages}`);
+    if (warning) assert.match(messages[0], warning);
+  }
+  const server = await serve(t, appOf('/files/*'));
+  assert.deepEqual([await told(server, 'GET /files/*'), await told(server, 'GET /files/a')], [['/files/*', {}], 404]);
+});
+
+test('a path that is no file goes on to what shares the prefix of the files', async (t) => {
+  const [first, second] = [scratchFolder(t), scratchFolder(t)];
+  writeFileSync(`${first}/a`, 'first');
+  writeFileSync(`${first}/.env`, 'secret');
+  writeFileSync(`${second}/a`, 'second');
+  writeFileSync(`${second}/b`, 'second');
+  const [app, inner] = [new web.Application(), new web.UrlDispatcher()];
+  for (const router of [app.router, inner]) {
+    for (const folder of [first, second]) for (const prefix of ['/', '/assets']) router.addStatic(prefix, folder);
+    router.addGet('/{tail:.*}', say('shell'));
+  }
+  app.router.addSubrouter('/inner', inner);
+  const server = await serve(t, app);
+  for (const [path, expected] of Object.entries({
+    '/a': 'first',
+    '/b': 'second',
+    '/': 'shell',
+    '/users/7': 'shell',
+    '/a/': 'shell',
+    '/.env': 'shell',
+    '/%00': 'shell',
+    '/assets/b': 'second',
+    '/assets/missing': 404,
+  })) {
+    for (const prefix of ['', '/inner']) {
+      const { status, body } = await server.ask(`GET ${prefix}${path}`);
+      assert.equal(status === 200 ? body : status, expected, prefix + path);
+    }
+  }
 });

@@ -1,6 +1,8 @@
+import { isAsyncFunction } from 'node:util/types';
 import { ArgumentError } from '../../collections/errors.ts';
 import { checkToken, isToken, tokenList } from '../../http/grammar.ts';
 import { type Origins, originTest } from '../../http/origins.ts';
+import { logs } from '../../runtime/logging.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { HTTPForbidden } from '../exceptions/client-errors.ts';
 import type { Middleware, PrepareHook } from '../handler.ts';
@@ -30,27 +32,38 @@ const KINDS: OptionKinds<CorsOptions> = {
   maxAgeMs: 'amount',
 };
 
+/** `Infinity` is no number to a browser. */
+const MAX_AGE_SECONDS = 2 ** 31 - 1;
+
 /** Answers preflights, and marks every other response, streams and errors too, for the origins allowed. */
 export function corsMiddleware(options: CorsOptions): Middleware {
   checkOptions('corsMiddleware', options, KINDS);
-  const { origins, allowHeaders, exposeHeaders = [], credentials, maxAgeMs } = options;
+  const { origins, exposeHeaders = [], credentials, maxAgeMs } = options;
   const isAllowed = originTest(origins);
   if (origins === '*' && credentials) {
     throw new ArgumentError("credentials with origins: '*' would let any site act as your users: list the origins");
   }
-  for (const name of [...(options.methods ?? []), ...(allowHeaders ?? []), ...exposeHeaders]) {
+  for (const name of [...(options.methods ?? []), ...(options.allowHeaders ?? []), ...exposeHeaders]) {
     checkToken('A CORS method or header name', name);
   }
-  const methods = options.methods?.map((method) => method.toUpperCase());
+  if (isAsyncFunction(origins))
+    logs.web.warn({}, 'An async origins function allows no origin: make it return true itself');
+  // With credentials a browser takes a star for a name, so what it stands for is spelt out.
+  const needsSpelling = (names: readonly string[] | undefined): boolean => Boolean(credentials && names?.includes('*'));
+  const methods = needsSpelling(options.methods) ? undefined : options.methods?.map((method) => method.toUpperCase());
+  const allowHeaders = needsSpelling(options.allowHeaders) ? undefined : options.allowHeaders;
+  const exposesAll = needsSpelling(exposeHeaders);
+  const maxAge = maxAgeMs === undefined ? undefined : String(Math.min(Math.floor(maxAgeMs / 1000), MAX_AGE_SECONDS));
 
   const mark =
     (allowedOrigin: string | undefined): PrepareHook =>
     (_request, response) => {
       if (origins !== '*') response.vary('Origin');
       if (allowedOrigin === undefined) return;
+      const exposed = exposesAll ? [...new Set([...response.headers.keys(), ...exposeHeaders])] : exposeHeaders;
       response.headers.set('Access-Control-Allow-Origin', allowedOrigin);
       if (credentials) response.headers.set('Access-Control-Allow-Credentials', 'true');
-      if (exposeHeaders.length > 0) response.headers.set('Access-Control-Expose-Headers', exposeHeaders.join(', '));
+      if (exposed.length > 0) response.headers.set('Access-Control-Expose-Headers', exposed.join(', '));
     };
 
   function preflight(request: Request, method: string): Response {
@@ -61,7 +74,7 @@ export function corsMiddleware(options: CorsOptions): Middleware {
       headers: {
         'Access-Control-Allow-Methods': methods?.join(', ') ?? method,
         'Access-Control-Allow-Headers': headers || undefined,
-        'Access-Control-Max-Age': maxAgeMs === undefined ? undefined : String(Math.floor(maxAgeMs / 1000)),
+        'Access-Control-Max-Age': maxAge,
         Vary: 'Access-Control-Request-Method, Access-Control-Request-Headers',
       },
     });

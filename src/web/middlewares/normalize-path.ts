@@ -1,7 +1,8 @@
 import { ArgumentError } from '../../collections/errors.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { type HTTPMove, HTTPPermanentRedirect } from '../exceptions/redirections.ts';
-import type { Middleware } from '../handler.ts';
+import type { AnyParams, Middleware } from '../handler.ts';
+import type { Route } from '../routing/route.ts';
 
 export interface NormalizePathOptions {
   /** Tries `/a/` for `/a`. Default true, unless `removeSlash` is set. */
@@ -14,6 +15,11 @@ export interface NormalizePathOptions {
   redirectClass?: new (
     location: string,
   ) => HTTPMove;
+}
+
+/** A folder of static files matches every path under it, whether or not there is such a file. */
+function isServed({ resource }: Route, params: AnyParams): boolean {
+  return resource !== undefined && !resource.hasNothingFor(params);
 }
 
 /** Redirects a request that matched no route to a tidier path that does. */
@@ -39,12 +45,13 @@ export function normalizePathMiddleware(options: NormalizePathOptions = {}): Mid
 
   return function normalizePath(request, handler) {
     const { encodedPath, queryString } = request;
-    if (request.route.resource !== undefined || !encodedPath.startsWith('/')) return handler(request);
+    if (isServed(request.route, request.matchInfo) || !encodedPath.startsWith('/')) return handler(request);
     const [{ router }] = request.app.lineage;
     for (const candidate of tidierPaths(encodedPath)) {
       // A Location that starts with two slashes names another site. The exception encodes backslashes.
       const path = candidate.replace(/^\/*/, '/');
-      if (router.resolve(request, path).route.resource === undefined) continue;
+      const { route, params } = router.resolve(request, path);
+      if (!isServed(route, params)) continue;
       throw new redirectClass(queryString ? `${path}?${queryString}` : path);
     }
     return handler(request);

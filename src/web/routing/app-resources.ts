@@ -1,6 +1,7 @@
 // The resources that hand a request on to a sub-application's router.
 import { domainToASCII } from 'node:url';
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError, kindOf } from '../../collections/errors.ts';
+import { logs } from '../../runtime/logging.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import type { Request } from '../request.ts';
 import type { PathPattern, PathShape } from './path-pattern.ts';
@@ -31,7 +32,7 @@ export class PrefixedAppResource extends AppResource {
     this.#prefix = parsePrefix(prefix, 'literal');
     this.localPath = this.#prefix.canonical;
     if (this.localPath === '') throw badPath(prefix, 'a sub-application needs a prefix, such as /admin');
-    this.shape = shapeUnder(this.#prefix, `app ${this.#prefix.shape.signature}`);
+    this.shape = { ...shapeUnder(this.#prefix, `app ${this.#prefix.shape.signature}`), takesAll: true };
   }
 
   capture(): boolean {
@@ -53,12 +54,15 @@ export class DomainResource extends AppResource {
 
   constructor(domain: string, subrouter: UrlDispatcher, options: MountOptions) {
     super(subrouter, options);
-    const [name, port] = splitHost(String(domain));
+    if (typeof domain !== 'string')
+      throw new ArgumentError(`A domain is a string, not ${kindOf(domain)}`, 'ERR_BAD_ROUTE');
+    const [name, port] = splitHost(domain);
     const ascii = /[^\0-\x7f]/.test(name) ? domainToASCII(name) : name;
     if (!/^(?:[a-z0-9_*.-]+|\[[0-9a-f:.]+\])$/.test(ascii)) {
       const message = `Bad domain ${JSON.stringify(domain)}: give a host such as api.example.com or *.example.com`;
       throw new ArgumentError(message, 'ERR_BAD_ROUTE');
     }
+    if (ascii.startsWith('.')) logs.web.warn({}, `No host starts with a dot: for the domain ${ascii}, write *${ascii}`);
     this.domain = port === undefined ? ascii : `${ascii}:${port}`;
     this.#literals = ascii.split('*');
     this.#port = port;
@@ -72,6 +76,14 @@ export class DomainResource extends AppResource {
 
   capture(_segments: readonly string[], _start: number, _params: object, request: Request): boolean {
     const [name, port = request.secure ? '443' : '80'] = splitHost(request.host);
+    return this.#matches(name, port);
+  }
+
+  override hides(later: Resource): boolean {
+    return later instanceof DomainResource && this.#matches(later.#literals.join('*'), later.#port);
+  }
+
+  #matches(name: string, port: string | undefined): boolean {
     if (this.#port !== undefined && this.#port !== port) return false;
     return this.#literals.length === 1 ? name === this.#literals[0] : splitAround(name, this.#literals) !== undefined;
   }

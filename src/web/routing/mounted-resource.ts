@@ -1,3 +1,4 @@
+import type { AnyParams } from '../handler.ts';
 import type { Request } from '../request.ts';
 import type { PathPattern, PathShape, UrlParams } from './path-pattern.ts';
 import { badPath } from './path-syntax.ts';
@@ -18,11 +19,12 @@ export class MountedResource extends Resource {
     this.localPath = prefix.canonical + inner.localPath;
     const repeated = prefix.canonical.match(/\{[^}]*\}/g)?.find((variable) => inner.localPath.includes(variable));
     if (repeated) throw badPath(this.localPath, `${repeated} stands in the prefix too; rename one`);
-    const { segments, isOpen, rank, signature } = inner.shape;
+    const { segments, isOpen, takesAll, rank, signature } = inner.shape;
     const hasVariables = prefix.shape.segments.includes(undefined);
     this.shape = {
       segments: [...prefix.shape.segments, ...segments],
       isOpen,
+      takesAll: takesAll && !hasVariables,
       rank: hasVariables ? prefix.shape.rank : Math.min(shapeUnder(prefix).rank - 1 + rank, Number.MAX_SAFE_INTEGER),
       signature: signature === undefined ? undefined : prefix.shape.signature + signature,
     };
@@ -35,6 +37,10 @@ export class MountedResource extends Resource {
       this.#prefix.capture(segments, start, params) &&
       this.#inner.capture(segments, start + this.#prefix.shape.segments.length, params, request)
     );
+  }
+
+  override hasNothingFor(params: AnyParams): boolean {
+    return this.#inner.hasNothingFor(params);
   }
 
   localUrl(params: UrlParams): string {

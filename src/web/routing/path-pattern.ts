@@ -12,6 +12,8 @@ export interface PathShape {
   readonly segments: readonly (string | undefined)[];
   /** Whether any number of segments may follow. */
   readonly isOpen: boolean;
+  /** Whether it matches whatever follows its segments, all of which are literal. */
+  readonly takesAll?: boolean;
   /** The length of the literal prefix. A higher rank is tried first. */
   readonly rank: number;
   /** Equal for paths that match the same requests; absent if that cannot be known. */
@@ -49,6 +51,7 @@ export class PathPattern {
     this.shape = {
       segments: fixed.map((parts) => (parts.some(isVariable) ? undefined : parts.join(''))),
       isOpen: this.#tail !== undefined,
+      takesAll: this.#captures.length === 0 && isCatchAll(syntax.slice(fixed.length)),
       // A path without variables comes before any prefix that matches the same request.
       rank: literalLength < 0 ? Number.MAX_SAFE_INTEGER : literalLength,
       signature: this.#spell(encodeURIComponent, ({ pattern }) => `{${pattern ?? ''}}`),
@@ -84,6 +87,11 @@ export function encodePath(path: string): string {
 /** Keeps the punctuation that a path segment may hold (RFC 3986's `pchar`). */
 function encodeLiteral(text: string): string {
   return encodeURIComponent(text).replace(/%(?:2[46BC]|3[ABD]|40)/g, decodeURIComponent);
+}
+
+function isCatchAll(tail: readonly SegmentSyntax[]): boolean {
+  const [first] = tail.flat();
+  return tail.length === 1 && tail[0].length === 1 && isVariable(first) && /^\.[*+]$/.test(first.pattern ?? '');
 }
 
 function segmentCapture(parts: SegmentSyntax): Capture {

@@ -36,7 +36,12 @@ export function resolveIn(
 ): RouteMatch {
   let allowedMethods: string[] | undefined;
   let missRoute: Route | undefined;
-  for (const { resource, rank } of router.tree.candidates(segments, start)) {
+  /** A match with nothing to serve. It stands, unless another resource of its rank does better. */
+  let lastResort: RouteMatch | undefined;
+  const candidates = router.tree.candidates(segments, start);
+  for (let index = 0; index < candidates.length; index++) {
+    const { resource, rank } = candidates[index];
+    if (lastResort !== undefined && rank !== candidates[index - 1].rank) break;
     const params = {};
     if (!resource.capture(segments, start, params, request)) continue;
     if (resource instanceof AppResource) {
@@ -49,10 +54,16 @@ export function resolveIn(
       continue;
     }
     const route = resource.routeFor(request.method);
-    if (route !== undefined) return { route, params, allowedMethods: undefined };
+    if (route !== undefined) {
+      const match = { route, params, allowedMethods: undefined };
+      const hasRival = index + 1 < candidates.length && candidates[index + 1].rank === rank;
+      if (!(hasRival || lastResort) || !resource.hasNothingFor(params)) return match;
+      lastResort ??= match;
+      continue;
+    }
     for (const { method } of resource) allowedMethods = [...(allowedMethods ?? []), method];
   }
-  return { route: missRoute ?? router.missRoute, params: {}, allowedMethods };
+  return lastResort ?? { route: missRoute ?? router.missRoute, params: {}, allowedMethods };
 }
 
 /** The handler of a request that matched nothing. It throws, so that middlewares can catch. */

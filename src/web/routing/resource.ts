@@ -50,6 +50,21 @@ export abstract class Resource<Params = AnyParams> implements Iterable<Route> {
     request: Request,
   ): boolean;
 
+  /** Whether a path that matched names nothing here, so that a resource of the same rank may have it. @internal */
+  hasNothingFor(_params: AnyParams): boolean {
+    return false;
+  }
+
+  /** Whether this takes every path of `later`, which was added to the same router after it. @internal */
+  hides(later: Resource): boolean {
+    const { takesAll, rank, segments } = this.shape;
+    return (
+      takesAll === true &&
+      later.shape.rank === rank &&
+      segments.every((each, index) => each === later.shape.segments[index])
+    );
+  }
+
   /** The URL within its router. @internal */
   abstract localUrl(params: UrlParams): string;
 

@@ -25,6 +25,8 @@ function byPrecedence(a: Candidate, b: Candidate): number {
 
 export class RouteTree {
   readonly #root = new Node();
+  /** Resources with the empty path. Where no prefix comes before it, that is a way to write `/`. */
+  readonly #bare: Candidate[] = [];
   #count = 0;
 
   add(resource: Resource): void {
@@ -39,11 +41,13 @@ export class RouteTree {
     const list = isOpen ? node.open : node.ending;
     list.push({ resource, rank, order: this.#count++ });
     list.sort(byPrecedence);
+    if (list === this.#root.ending) this.#bare.push({ resource, rank: rank - 1, order: this.#count });
   }
 
   /** In the order to try them: the longest literal prefix first, then as they were added. */
   candidates(segments: readonly string[], start: number): readonly Candidate[] {
-    return collect(this.#root, segments, start, NONE);
+    const isRoot = segments.length === 1 && start === 0 && segments[0] === '';
+    return collect(this.#root, segments, start, isRoot ? this.#bare : NONE);
   }
 }
 

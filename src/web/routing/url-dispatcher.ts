@@ -1,4 +1,5 @@
 import { ArgumentError, kindOf, UsageError } from '../../collections/errors.ts';
+import { logs } from '../../runtime/logging.ts';
 import { checkOptions, closestName } from '../../runtime/options.ts';
 import type { Handler } from '../handler.ts';
 import type { Request } from '../request.ts';
@@ -14,6 +15,7 @@ import type { RouteDef } from './route-defs.ts';
 import { type GetRouteOptions, type RouteOptions, type RouteParams, RouteShorthands } from './route-shorthands.ts';
 import { RouteTree } from './route-tree.ts';
 import { handlersOf, type ViewClass } from './view.ts';
+import { warnIfHidden, warnOfForeignSyntax } from './warnings.ts';
 
 export interface MountOptions {
   /** Puts `namespace:` before the names of the routes inside. */
@@ -39,6 +41,8 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
   /** @internal */
   belongsToApp = false;
   readonly #resources: Resource[] = [];
+  /** Those that may hide a later one. */
+  readonly #openEnded: Resource[] = [];
   readonly #byName = new Map<string, Resource>();
   readonly #bySignature = new Map<string, Resource[]>();
   /** Where this router is a sub-router. Each of its resources has a mirror there. */
@@ -62,6 +66,8 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
     const { name, expectHandler } = options as RouteOptions;
     const resource = this.#resourceFor(path, name);
     const route = resource.addRoute(method, handler as Handler, { expectHandler });
+    if (route.method === 'ALL' || route.method === 'ANY')
+      logs.web.warn({}, `The route ${route} takes only a method of that name; write * for every method`);
     // Last, so that a route that is refused leaves no resource behind.
     if (resource.router === undefined) this.registerResource(resource);
     return route;
@@ -141,6 +147,10 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
     const { signature } = resource.shape;
     for (const mount of this.#mounts) mirror(resource, mount);
     resource.router = this as UrlDispatcher;
+    if (this.#twinsOf(resource).length === 0) warnOfForeignSyntax(resource);
+    // A sub-router's resources are looked at where they are mounted.
+    if (this.belongsToApp) warnIfHidden(resource, this.#openEnded);
+    if (resource.shape.isOpen) this.#openEnded.push(resource);
     if (resource instanceof AppResource) resource.subrouter.#appMount = resource;
     if (resource.name !== undefined) this.#byName.set(resource.name, resource);
     if (signature !== undefined) this.#bySignature.set(signature, [...this.#twinsOf(resource), resource]);

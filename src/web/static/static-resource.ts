@@ -3,6 +3,7 @@ import { type HeadersInit, OutgoingHeaders } from '../../http/fields.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { HTTPForbidden, HTTPNotFound } from '../exceptions/client-errors.ts';
 import { HTTPMovedPermanently } from '../exceptions/redirections.ts';
+import type { AnyParams } from '../handler.ts';
 import type { Request } from '../request.ts';
 import { AbstractResource } from '../routing/custom-resource.ts';
 import { encodePath, type UrlParams } from '../routing/path-pattern.ts';
@@ -75,6 +76,16 @@ export class StaticResource extends AbstractResource {
     const relative = String(filename).replace(/^\/+/, '');
     const version = this.#versions?.of(relative.split('/'));
     return `/${encodePath(relative)}${version === undefined ? '' : `?v=${version}`}`;
+  }
+
+  override hasNothingFor({ filename }: AnyParams): boolean {
+    const names = filename.split('/');
+    const wantsDirectory = names.at(-1) === '';
+    if (wantsDirectory) names.pop();
+    const stats = this.#root.peek(names);
+    if (!stats?.isDirectory()) return wantsDirectory || !stats?.isFile();
+    if (this.#options.showIndex) return false;
+    return this.#index === undefined || !this.#root.peek([...names, this.#index])?.isFile();
   }
 
   async #serve(request: Request): Promise<StreamResponse> {
