@@ -7,8 +7,8 @@ export interface Validators {
   readonly etag: ETag;
   /** In whole seconds, as the header has it. */
   readonly lastModified: Date | undefined;
-  /** Since when, in milliseconds, this version is known to have been served. After a rollback its date is older. */
-  readonly currentSince: number;
+  /** The newest date sent for this resource, in milliseconds. After a rollback it is a withdrawn version's. */
+  readonly newestDate: number;
   /** Whether the date stands for these bytes alone, and not for another coding of them too (section 8.8.1). */
   readonly isDateStrong: () => boolean;
   readonly size: number;
@@ -54,9 +54,9 @@ function matchesStrongly(a: ETag, b: ETag): boolean {
   return !a.isWeak && !b.isWeak && a.value === b.value;
 }
 
-function isUnchangedSince(date: Date | undefined, { lastModified, currentSince }: Validators): boolean {
+function isUnchangedSince(date: Date | undefined, { lastModified, newestDate }: Validators): boolean {
   if (date === undefined || lastModified === undefined) return false;
-  return date.getTime() === lastModified.getTime() || (date > lastModified && date.getTime() >= currentSince);
+  return date.getTime() === lastModified.getTime() || (date > lastModified && date.getTime() > newestDate);
 }
 
 function isRangeCurrent(request: RequestHeadView, { etag, lastModified, isDateStrong }: Validators): boolean {

@@ -13,7 +13,7 @@ import { decideCompression, weakenTag } from '../response-compression.ts';
 import type { StreamResponseOptions } from '../response-head-builder.ts';
 import { STREAM_RESPONSE_KINDS, StreamResponse } from '../stream-response.ts';
 import { select, type Validators } from './conditions.ts';
-import { fingerprintOf, hasRealDate } from './fingerprint.ts';
+import { hasRealDate, noteDate, tagOf } from './fingerprint.ts';
 import { asHttpError, type OpenFile } from './open-file.ts';
 import { hasSiblings, openRepresentation, type Representation } from './representation.ts';
 
@@ -105,19 +105,23 @@ export class FileResponse extends StreamResponse {
 
   async #setValidators({ file, path, coding }: Representation): Promise<Validators> {
     const { stats } = file;
-    let currentSince = -Infinity;
+    let newestDate = -Infinity;
     // A tag that the user gave is the original's, and a sibling has other bytes.
     if (coding !== undefined) weakenTag(this);
     if (this.etag === undefined) {
-      const { tag, seenAt } = await fingerprintOf(`${this.path}\0${coding}`, file);
+      const tag = await tagOf(`${path}\0${coding}`, file);
       this.etag = coding === undefined ? tag : `${tag}-${coding}`;
-      if (this.lastModified === undefined) currentSince = seenAt;
     }
     // From a fixed date, caches would guess that the file stays fresh for years. Nor may a date lie ahead.
-    if (hasRealDate(stats)) this.lastModified ??= new Date(Math.min(stats.mtimeMs, Date.now()));
+    if (this.lastModified === undefined && hasRealDate(stats)) {
+      const date = Math.min(stats.mtimeMs, Date.now());
+      this.lastModified = new Date(date);
+      // By the path that was asked for, which stays the same when a link is pointed elsewhere.
+      newestDate = noteDate(`${this.path}\0${coding}`, date);
+    }
     this.headers.set('Accept-Ranges', 'bytes');
     const isDateStrong = (): boolean => !this.compression && !hasSiblings(path);
-    return { etag: this.etag as ETag, lastModified: this.lastModified, currentSince, isDateStrong, size: stats.size };
+    return { etag: this.etag as ETag, lastModified: this.lastModified, newestDate, isDateStrong, size: stats.size };
   }
 
   async #fill(file: OpenFile, buffer: Buffer, position: number): Promise<Buffer> {

@@ -14,6 +14,11 @@ const FIXED_DATES_END = Date.UTC(2000, 0, 3);
 const CLOCK_TICK_MS = 2000;
 const MAX_REMEMBERED = 10_000;
 
+function remember<Value>(map: Map<string, Value>, key: string, value: Value): void {
+  map.set(key, value);
+  if (map.size > MAX_REMEMBERED) map.delete(map.keys().next().value as string);
+}
+
 /** What has been worked out from files, for as long as they stay as they are. */
 export class FileMemo<Value> {
   readonly #entries = new Map<string, { stamp: string; value: Promise<Value> }>();
@@ -25,28 +30,28 @@ export class FileMemo<Value> {
     this.#entries.delete(key);
     const value = compute();
     if (files.some(({ stats }) => Math.abs(Date.now() - stats.ctimeMs) < CLOCK_TICK_MS)) return value;
-    if (this.#entries.size >= MAX_REMEMBERED) this.#entries.delete(this.#entries.keys().next().value as string);
-    this.#entries.set(key, { stamp, value });
+    remember(this.#entries, key, { stamp, value });
     value.catch(() => this.#entries.delete(key));
     return value;
   }
 }
 
-export interface Fingerprint {
-  readonly tag: string;
-  /** When this process first found this version at this path. */
-  readonly seenAt: number;
-}
+const tags = new FileMemo<string>();
+const newestDates = new Map<string, number>();
 
-const fingerprints = new FileMemo<Fingerprint>();
-
-/** `path` is the one that was asked for, so that a link that is pointed elsewhere counts as a change. */
-export function fingerprintOf(path: string, file: OpenFile): Promise<Fingerprint> {
-  return fingerprints.get(path, [file], async () => {
+export function tagOf(path: string, file: OpenFile): Promise<string> {
+  return tags.get(path, [file], async () => {
     const { stats } = file;
     const version = isHashed(stats) ? await digestOf(file.chunks()) : Math.round(stats.mtimeMs * 1000).toString(16);
-    return { tag: `${version}-${stats.size.toString(16)}`, seenAt: Date.now() };
+    return `${version}-${stats.size.toString(16)}`;
   });
+}
+
+/** Notes that `date` is sent for `path`, and returns the newest that has been: a later one, after a rollback. */
+export function noteDate(path: string, date: number): number {
+  const newest = Math.max(date, newestDates.get(path) ?? date);
+  remember(newestDates, path, newest);
+  return newest;
 }
 
 export function hasRealDate(stats: Stats): boolean {
