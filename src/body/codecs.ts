@@ -63,12 +63,16 @@ export function createCompressor(coding: ContentCoding, flushEachWrite: boolean)
   return zlib()[COMPRESSORS[coding].stream](flushEachWrite ? { ...options, flush } : options);
 }
 
-/** `start` is the first two bytes or more, unless the body is shorter. */
+export function crc32(bytes: Buffer, soFar: number): number {
+  return zlib().crc32(bytes, soFar);
+}
+
+/** `start` is the first two bytes or more, unless the body is shorter. For gzip, this reads only what is in the wrapper. */
 export function createDecompressor(coding: ContentCoding, start: Buffer): ZlibStream {
   const options = { chunkSize: start.length < Buffer.poolSize ? 16 * 1024 : 64 * 1024 };
   switch (coding) {
     case 'gzip':
-      return zlib().createGunzip(options);
+      return zlib().createInflateRaw(options);
     case 'deflate':
       return hasZlibHeader(start) ? zlib().createInflate(options) : zlib().createInflateRaw(options);
     case 'br':

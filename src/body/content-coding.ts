@@ -8,6 +8,7 @@ import { DecodingBudget } from './decoding-budget.ts';
 import { Decompressor } from './decompressor.ts';
 import { shown } from './faults.ts';
 import { StreamReader } from './stream-reader.ts';
+import type { TextMode } from './text.ts';
 
 export { type ContentCoding, SUPPORTED_CODINGS } from './codecs.ts';
 export { CompressingWriter } from './compressing-writer.ts';
@@ -33,11 +34,15 @@ export function canDecode(contentEncoding: string): boolean {
   return codingsOf(contentEncoding).every(isSupported);
 }
 
-/** The decoded bytes of `reader`. Nothing is read before the result is. This never throws: the result's reads do. */
+/**
+ * The decoded bytes of `reader`. Nothing is read before the result is. This never throws: the result's reads do.
+ * When `lenient`, stray bytes after the compressed content are dropped.
+ */
 export function decodeContent(
   reader: StreamReader,
   contentEncoding: string,
   maxCodings = MAX_CONTENT_CODINGS,
+  mode: TextMode = 'strict',
   budget = new DecodingBudget(),
 ): StreamReader {
   const codings = codingsOf(contentEncoding);
@@ -50,7 +55,7 @@ export function decodeContent(
   }
   return codings
     .filter(isSupported)
-    .reduceRight((input, coding, index) => new Decompressor(coding, input, budget, index === 0).output, reader);
+    .reduceRight((input, coding, index) => new Decompressor(coding, input, budget, index === 0, mode).output, reader);
 }
 
 /** A stream that fails with 415, unless `input` proves empty: there is no coding to undo on no bytes. */

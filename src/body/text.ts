@@ -3,6 +3,7 @@ import { Buffer, isUtf8 } from 'node:buffer';
 import { ArgumentError } from '../collections/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { isToken } from '../http/grammar.ts';
+import { asWindows1252 } from '../http/windows-1252.ts';
 import { lazyModule } from '../runtime/lazy.ts';
 import { shown } from './faults.ts';
 
@@ -51,6 +52,10 @@ export function decodeAs(bytes: Buffer, charset: string | undefined, mode: TextM
   throw new HttpProcessingError(400, 'ERR_UNDECODABLE_TEXT', message);
 }
 
+export function canDecodeText(charset: string): boolean {
+  return decoderFor(charset) !== undefined;
+}
+
 function decodeUtf8(bytes: Buffer, strict: boolean): string | undefined {
   const text = bytes.toString();
   return strict && text.includes('\ufffd') && !isUtf8(bytes) ? undefined : text;
@@ -72,6 +77,7 @@ function decoderFor(charset: string): Decoder | undefined {
 function standardDecoder(label: string): Decoder | undefined {
   // Text that claims to be ASCII and is not is far more often UTF-8 than windows-1252.
   if (label === 'us-ascii' || label === 'ascii') return decodeUtf8;
+  if (label === 'x-user-defined') return decodeUserDefined;
   let encoding: string;
   try {
     encoding = new TextDecoder(label).encoding;
@@ -79,7 +85,9 @@ function standardDecoder(label: string): Decoder | undefined {
     return undefined;
   }
   if (encoding === 'utf-8') return decodeUtf8;
-  if (encoding === 'windows-1252') return decodeWindows1252;
+  if (encoding === 'windows-1252') return (bytes) => asWindows1252(bytes.toString('latin1'));
+  // The standard reads GBK as its superset.
+  if (encoding === 'gbk') return iconvDecoder('gb18030');
   // Node's own tables stop short of the standard's for several East Asian charsets.
   if (!encoding.startsWith('utf-16') && iconvKnows(encoding)) return iconvDecoder(encoding);
   const lenient = new TextDecoder(label, { ignoreBOM: true });
@@ -94,11 +102,9 @@ function standardDecoder(label: string): Decoder | undefined {
   };
 }
 
-const WINDOWS_1252_FROM_0X80 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
-
-/** Several releases of Node decode this charset as Latin-1, which loses the euro sign and curly quotes. */
-function decodeWindows1252(bytes: Buffer): string {
-  return bytes.toString('latin1').replace(/[\x80-\x9f]/g, (byte) => WINDOWS_1252_FROM_0X80[byte.charCodeAt(0) - 0x80]);
+/** Node 20 lacks this one, which puts the upper half of the bytes in the Private Use Area. */
+function decodeUserDefined(bytes: Buffer): string {
+  return bytes.toString('latin1').replace(/[\x80-\xff]/g, (byte) => String.fromCharCode(0xf700 + byte.charCodeAt(0)));
 }
 
 function iconvDecoder(label: string): Decoder | undefined {

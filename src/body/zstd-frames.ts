@@ -40,13 +40,15 @@ export class ZstdFrames {
     return this.#step === MAGIC && this.#done === 0;
   }
 
-  follow(chunk: Buffer): void {
+  /** Stops at the end of a frame. Returns how many bytes it has followed. */
+  follow(chunk: Buffer): number {
     for (let index = 0; ; ) {
       const [skip, size] = this.#step;
       if (this.#done === skip + size) {
         this.#step = this.#steps.next(this.#value).value;
         this.#done = this.#value = 0;
-      } else if (index === chunk.length) return;
+        if (this.#step === MAGIC) return index;
+      } else if (index === chunk.length) return index;
       else if (this.#done >= skip) this.#value += chunk[index++] * 256 ** (this.#done++ - skip);
       else {
         const skipped = Math.min(skip - this.#done, chunk.length - index);

@@ -1,12 +1,12 @@
 import type { Buffer } from 'node:buffer';
-import { EMPTY } from '../body/bytes.ts';
 import { canDecode, decodeContent } from '../body/content-coding.ts';
 import { shown, tooLarge } from '../body/faults.ts';
 import { parseJson, type StandardSchema, validate } from '../body/json.ts';
 import { readAll } from '../body/read-all.ts';
+import { checkCharsetOption, responseJsonText, responseText } from '../body/response-text.ts';
 import { StreamReader } from '../body/stream-reader.ts';
-import { decodeAs, decodeText } from '../body/text.ts';
-import { ArgumentError, UsageError } from '../collections/errors.ts';
+import { decodeText } from '../body/text.ts';
+import { UsageError } from '../collections/errors.ts';
 import { type CIMultiDictProxy, MultiDict, MultiDictProxy } from '../collections/multidict.ts';
 import { type ContentDisposition, parseContentDisposition } from '../http/content-disposition.ts';
 import { HttpProcessingError } from '../http/errors.ts';
@@ -19,13 +19,13 @@ import {
   rawHeadersOf,
   receivedHeaders,
 } from '../http/fields.ts';
-import { isJsonType, type MediaType, parseMediaType } from '../http/media-type.ts';
+import { isJsonType, parseResponseType, type ResponseType } from '../http/media-type.ts';
 import type { Cookie } from '../http/set-cookie-parser.ts';
 import { forbidsBody, reasonPhrase } from '../http/status.ts';
 import { toWebUrl } from '../http/url.ts';
 import type { HttpVersion } from '../http/version.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
-import { checkOptions } from '../runtime/options.ts';
+import { checkOptions, type OptionKinds } from '../runtime/options.ts';
 import type { Attempt } from './attempt.ts';
 import type { ResponseHead, UpgradedConnection } from './connector/exchange.ts';
 import { cookiesIn } from './cookies/rules.ts';
@@ -34,8 +34,10 @@ import { type Link, linksIn } from './links.ts';
 import { type EventsOptions, eventsOf } from './realtime/events.ts';
 
 export interface ResponseTextOptions extends Abortable {
-  /** In place of the response's charset. */
+  /** In place of the response's charset. Bytes that are not in it become U+FFFD. */
   encoding?: string;
+  /** For a body that names no charset and is not UTF-8. By default `text()` takes windows-1252, and `json()` fails. */
+  fallbackEncoding?: string;
 }
 
 export interface ResponseJsonOptions extends ResponseTextOptions {
@@ -45,7 +47,7 @@ export interface ResponseJsonOptions extends ResponseTextOptions {
   contentType?: string | null;
 }
 
-const TEXT_OPTIONS = { encoding: 'string', signal: 'object' } as const;
+const TEXT_OPTIONS = { encoding: 'string', fallbackEncoding: 'string', signal: 'object' } as const;
 const JSON_OPTIONS = { ...TEXT_OPTIONS, loads: 'function', contentType: 'other', schema: 'other' } as const;
 const NO_HISTORY: readonly ClientResponse[] = Object.freeze([]);
 
@@ -60,7 +62,7 @@ export class ClientResponse implements Disposable, AsyncDisposable {
   #url: URL | undefined;
   #headers: CIMultiDictProxy | undefined;
   #cookies: MultiDictProxy<Cookie> | undefined;
-  #mediaType: MediaType | undefined;
+  #mediaType: ResponseType | undefined;
   #content: StreamReader | undefined;
   #bytes: Buffer | undefined;
   #reading: Promise<Buffer> | undefined;
@@ -132,8 +134,7 @@ export class ClientResponse implements Disposable, AsyncDisposable {
   }
 
   get charset(): string | undefined {
-    // Some servers repeat themselves: `charset=utf-8,charset=utf-8`.
-    return this.#type.parameters.get('charset')?.split(',', 1)[0].toLowerCase() || undefined;
+    return this.#type.charset;
   }
 
   /** As the header has it, so before any decoding. */
@@ -156,7 +157,9 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     if (this.#content === undefined) {
       const { body, call } = this.#attempt;
       const coding = this.#coding;
-      this.#content = coding ? decodeContent(body.reader, coding, call.settings.maxContentCodings) : body.reader;
+      this.#content = coding
+        ? decodeContent(body.reader, coding, call.settings.maxContentCodings, 'lenient')
+        : body.reader;
     }
     return this.#content;
   }
@@ -166,21 +169,24 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     return this.#bytesAtHand() ?? this.#gather(options?.signal);
   }
 
-  /** Decodes by the response's charset, or else as UTF-8. Bytes that make no sense become U+FFFD. */
+  /** Decodes by the byte-order mark, the header, an HTML or XML document's own word, UTF-8 or `fallbackEncoding`. */
   async text(options?: ResponseTextOptions): Promise<string> {
-    if (options !== undefined) checkOptions('text()', options, TEXT_OPTIONS);
-    return this.#decode(this.#bytesAtHand() ?? (await this.#gather(options?.signal)), options?.encoding);
+    if (options !== undefined) checkTextOptions('text()', options, TEXT_OPTIONS);
+    const bytes = this.#bytesAtHand() ?? (await this.#gather(options?.signal));
+    if (options?.encoding) return decodeText(bytes, options.encoding, 'lenient');
+    return responseText(bytes, this.contentType, this.charset, options?.fallbackEncoding);
   }
 
   /** With a `schema`, the value is validated and has the schema's type. An empty body is `undefined`. */
   json<T>(options: ResponseJsonOptions & { schema: StandardSchema<T> }): Promise<T>;
   json<T = unknown>(options?: ResponseJsonOptions): Promise<T>;
   async json(options?: ResponseJsonOptions & { schema?: StandardSchema }): Promise<unknown> {
-    if (options !== undefined) checkOptions('json()', options, JSON_OPTIONS);
-    const text = this.#decode(this.#bytesAtHand() ?? (await this.#gather(options?.signal)), options?.encoding);
-    const isEmpty = text.trim() === '';
-    if (!isEmpty) this.#expectType(options?.contentType);
+    if (options !== undefined) checkTextOptions('json()', options, JSON_OPTIONS);
+    const bytes = this.#bytesAtHand() ?? (await this.#gather(options?.signal));
     try {
+      const text = this.#jsonText(bytes, options);
+      const isEmpty = text.trim() === '';
+      if (!isEmpty) this.#expectType(options?.contentType);
       const value = isEmpty ? undefined : parseJson(text, options?.loads);
       return options?.schema === undefined ? value : await validate(options.schema, value);
     } catch (error) {
@@ -251,8 +257,8 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     return `ClientResponse { ${this.#attempt.description}: ${this.status} ${reasonPhrase(this.status)} }`;
   }
 
-  get #type(): MediaType {
-    this.#mediaType ??= parseMediaType(findField(this.#fields, 'content-type'));
+  get #type(): ResponseType {
+    this.#mediaType ??= parseResponseType(joinFields(this.#fields, 'content-type'));
     return this.#mediaType;
   }
 
@@ -290,13 +296,15 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     return chunk;
   }
 
-  #decode(bytes: Buffer, encoding: string | undefined): string {
+  #jsonText(bytes: Buffer, options: ResponseJsonOptions | undefined): string {
+    if (options?.encoding) return decodeText(bytes, options.encoding, 'lenient');
     try {
-      if (encoding !== undefined) decodeAs(EMPTY, encoding, 'strict');
-    } catch {
-      throw new ArgumentError(`The option encoding names no known charset: ${shown(encoding as string)}`);
+      return responseJsonText(bytes, this.charset, options?.fallbackEncoding);
+    } catch (error) {
+      // That it is no JSON at all is the better explanation.
+      this.#expectType(options?.contentType);
+      throw error;
     }
-    return decodeText(bytes, encoding ?? this.charset, 'lenient');
   }
 
   #expectType(wanted: string | null | undefined): void {
@@ -306,4 +314,10 @@ export class ClientResponse implements Disposable, AsyncDisposable {
     const answer = `${this.#attempt.description} was answered with ${this.status} and ${shown(actual)}`;
     throw new ContentTypeError(`${answer}, not ${wanted ?? 'JSON'}; contentType: null skips this check`, this);
   }
+}
+
+function checkTextOptions<T extends ResponseTextOptions>(owner: string, options: T, kinds: OptionKinds<T>): void {
+  checkOptions(owner, options, kinds);
+  checkCharsetOption('encoding', options.encoding);
+  checkCharsetOption('fallbackEncoding', options.fallbackEncoding);
 }

@@ -3,13 +3,14 @@ import { Buffer } from 'node:buffer';
 import { HttpProcessingError } from './errors.ts';
 import { checkFieldValue, checkToken, isToken, quote, trimOws } from './grammar.ts';
 import { percentDecodeBytes } from './percent.ts';
+import { asWindows1252 } from './windows-1252.ts';
 
 export interface ContentDisposition {
   /** In lower case: `inline`, `attachment`, `form-data`. `undefined` if the header is absent or has no type. */
   readonly type: string | undefined;
   /** Names are in lower case. An encoded value is there decoded, under its name with the `*`. */
   readonly parameters: ReadonlyMap<string, string>;
-  /** What `contentDispositionFilename` gives. */
+  /** What `contentDispositionFilename` gives; for a download, also out of the encodings that browsers undo. */
   readonly filename: string | undefined;
 }
 
@@ -30,6 +31,7 @@ export class BadContentDispositionParam extends HttpProcessingError {
 
 /** Each encoded parameter costs a decoder. A long name in pieces needs a few dozen. */
 const MAX_PARAMETERS = 64;
+const ENCODED_WORD = /=\?([\w-]+)\?([bq])\?([^?\s]*)\?=(?:[ \t]+(?==\?))?/gi;
 
 /** Reads as much as makes sense and skips the rest. With `strict`, throws for what it would have skipped. */
 export function parseContentDisposition(
@@ -44,17 +46,16 @@ export function parseContentDisposition(
   const type = isToken(first) ? first.toLowerCase() : undefined;
   if (type === undefined && strict) throw new BadContentDispositionHeader('does not begin with a type');
 
-  // Browsers leave backslashes as they are, so a value that ends in one only makes sense without escapes.
-  const start = type === undefined ? 0 : typeEnd + 1;
-  const pairs = splitParameters(header, start, true) ?? splitParameters(header, start, false);
-  if (pairs === undefined && strict) throw new BadContentDispositionHeader('has a badly quoted value');
-  if (strict && pairs && pairs.length > MAX_PARAMETERS)
-    throw new BadContentDispositionHeader('has too many parameters');
-  for (const [name, value] of pairs?.slice(0, MAX_PARAMETERS) ?? []) {
+  const isForm = type === 'form-data';
+  const pairs = splitParameters(header, type === undefined ? 0 : typeEnd + 1, isForm, strict);
+  if (strict && pairs.length > MAX_PARAMETERS) throw new BadContentDispositionHeader('has too many parameters');
+  for (const [name, value] of pairs.slice(0, MAX_PARAMETERS)) {
     const problem = addParameter(parameters, name.toLowerCase(), value);
     if (problem !== undefined && strict) throw new BadContentDispositionParam(name, problem);
   }
-  return { type, parameters, filename: contentDispositionFilename(parameters) };
+  const plain = isForm ? undefined : parameters.get('filename');
+  const decoded = plain === undefined ? parameters : new Map(parameters).set('filename', decodePlainName(plain));
+  return { type, parameters, filename: contentDispositionFilename(decoded) };
 }
 
 function indexOrEnd(text: string, character: string, start: number): number {
@@ -64,10 +65,9 @@ function indexOrEnd(text: string, character: string, start: number): number {
 
 type Pair = [name: string, value: string | undefined];
 
-/** `undefined` if a quoted value does not end where its parameter does. */
-function splitParameters(header: string, start: number, escapes: boolean): Pair[] | undefined {
+function splitParameters(header: string, start: number, isForm: boolean, strict: boolean): Pair[] {
   const pairs: Pair[] = [];
-  for (let position = start; position < header.length; ) {
+  for (let position = start; position < header.length && pairs.length <= MAX_PARAMETERS; ) {
     let end = indexOrEnd(header, ';', position);
     const equals = position + header.slice(position, end).indexOf('=');
     if (equals < position) {
@@ -77,19 +77,51 @@ function splitParameters(header: string, start: number, escapes: boolean): Pair[
       let value = trimOws(header, equals + 1, end);
       if (value.startsWith('"')) {
         const open = header.indexOf('"', equals);
-        let close = open + 1;
-        while (close < header.length && header[close] !== '"') close += escapes && header[close] === '\\' ? 2 : 1;
-        end = indexOrEnd(header, ';', close);
-        if (close >= header.length || trimOws(header, close + 1, end) !== '') return undefined;
-        value = header.slice(open + 1, close);
-        // Any other backslash is taken as it is, for the sake of Windows paths.
-        if (escapes && value.includes('\\')) value = value.replace(/\\(["\\])/g, '$1');
+        // Browsers leave a form's backslashes as they are, so a value that ends in one only makes sense without escapes.
+        const escaped = closingQuote(header, open, true);
+        const close = escaped ?? closingQuote(header, open, false);
+        if (close === undefined && strict) throw new BadContentDispositionHeader('has a badly quoted value');
+        end = close === undefined ? startOfNextParameter(header, open) : indexOrEnd(header, ';', close);
+        value = close === undefined ? looselyQuoted(header.slice(open + 1, end)) : header.slice(open + 1, close);
+        // In a form and in a Windows path, a backslash before anything else is meant as it is.
+        const pair = isForm || /^[a-z]:\\/i.test(value) ? /\\(["\\])/g : /\\(.)/gs;
+        if (escaped !== undefined && value.includes('\\')) value = value.replace(pair, '$1');
       }
       pairs.push([trimOws(header, position, equals), value]);
     }
     position = end + 1;
   }
   return pairs;
+}
+
+/** `undefined` if the quoted value does not end where its parameter does. */
+function closingQuote(header: string, open: number, escapes: boolean): number | undefined {
+  let close = open + 1;
+  while (close < header.length && header[close] !== '"') close += escapes && header[close] === '\\' ? 2 : 1;
+  return close < header.length && trimOws(header, close + 1, indexOrEnd(header, ';', close)) === '' ? close : undefined;
+}
+
+function startOfNextParameter(header: string, start: number): number {
+  const offset = header.slice(start).search(/;[ \t]*(?:[\w*-]+=|$)/);
+  return offset < 0 ? header.length : start + offset;
+}
+
+/** What follows an opening quote, with bare quotes inside it or none to close it. */
+function looselyQuoted(text: string): string {
+  return text.includes('"') ? text.slice(0, text.lastIndexOf('"')) : trimOws(text);
+}
+
+/** Servers that know nothing of `filename*` send mail's encoded words (RFC 2047), percent-encoded UTF-8 or raw bytes. */
+function decodePlainName(name: string): string {
+  if (/%[c-f][\da-f]/i.test(name)) return decodeBytes(percentDecodeBytes(Buffer.from(name)), 'utf-8') ?? name;
+  let words = 0;
+  return asWindows1252(name).replace(ENCODED_WORD, (word, charset: string, kind: string, text: string) => {
+    if (++words > MAX_PARAMETERS) return word;
+    const bytes = /b/i.test(kind)
+      ? Buffer.from(text, 'base64')
+      : percentDecodeBytes(Buffer.from(text.replaceAll('%', '%25').replaceAll('=', '%').replaceAll('_', ' ')));
+    return decodeBytes(bytes, charset) ?? word;
+  });
 }
 
 /** Returns what is wrong with the parameter, if it is not added. */
@@ -106,11 +138,13 @@ function addParameter(parameters: Map<string, string>, name: string, value: stri
 
 function decodeExtendedValue(value: string): string | undefined {
   const match = /^([^']*)'[^']*'(.*)$/s.exec(value);
-  if (match === null) return undefined;
+  return match === null ? undefined : decodeBytes(percentDecodeBytes(Buffer.from(match[2])), match[1] || 'utf-8');
+}
+
+function decodeBytes(bytes: Buffer, charset: string): string | undefined {
   try {
-    return new TextDecoder(match[1] || 'utf-8', { fatal: true, ignoreBOM: true }).decode(
-      percentDecodeBytes(Buffer.from(match[2])),
-    );
+    const decoder = new TextDecoder(charset, { fatal: true, ignoreBOM: true });
+    return decoder.encoding === 'windows-1252' ? asWindows1252(bytes.toString('latin1')) : decoder.decode(bytes);
   } catch {
     return undefined;
   }
@@ -124,7 +158,8 @@ export function contentDispositionFilename(
   parameters: ReadonlyMap<string, string>,
   name = 'filename',
 ): string | undefined {
-  const value = parameters.get(`${name}*`) ?? joinContinuations(parameters, name) ?? parameters.get(name);
+  const encoded = parameters.get(`${name}*`);
+  const value = encoded || (joinContinuations(parameters, name) ?? parameters.get(name) ?? encoded);
   return value === undefined || name !== 'filename' ? value : baseName(value);
 }
 
@@ -172,7 +207,7 @@ export function formatContentDisposition(
         .replace(/\p{M}/gu, '')
         .replace(/[^\x20-\x7e]/gu, '_');
       header += `; ${name}=${quote(plain)}`;
-      if (plain !== value || /%[0-9a-f]{2}/i.test(value)) header += `; ${name}*=UTF-8''${percentEncode(value)}`;
+      if (plain !== value || /%[0-9a-f]{2}|=\?/i.test(value)) header += `; ${name}*=UTF-8''${percentEncode(value)}`;
     }
   }
   return header;

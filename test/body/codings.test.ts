@@ -60,6 +60,21 @@ for (const coding of SUPPORTED_CODINGS) {
       await assert.rejects(decoded(Buffer.concat([packed, junk]), coding), { status: 400 });
     });
 
+    test('a response may have stray bytes after its content, but loses no member to that', async () => {
+      const read = (size, ...pieces) =>
+        decodeContent(trickled(Buffer.concat(pieces), [size]), coding, 4, 'lenient').read();
+      for (const size of [1, 4096]) {
+        for (const stray of ['\n', '\0\r\n', '<!-- made in 12 µs -->', '\n<b>Warning</b>'.repeat(9)]) {
+          assert.deepEqual(await read(size, packed, packed, Buffer.from(stray)), Buffer.concat([TEXT, TEXT]));
+        }
+        await assert.rejects(read(size, packed, packed.subarray(0, -1)), /cut short/);
+      }
+      const cutOff = new StreamReader();
+      cutOff.feedData(Buffer.concat([packed, Buffer.alloc(40, '\n')]));
+      cutOff.setException(new Error('reset'));
+      await assert.rejects(decodeContent(cutOff, coding, 4, 'lenient').read(), /reset/);
+    });
+
     test('expands only as far as it is read, and cancels its input', async () => {
       const source = recordingSource();
       const input = new StreamReader({ source });
@@ -116,6 +131,19 @@ test('the ends of zstd frames are known without the help of Node', () => {
       follower.follow(Buffer.of(byte));
       assert.equal(follower.isBetweenFrames, index === frame.length - 1);
     }
+  }
+});
+
+test("gzip's optional fields are skipped, and its checks are made", async () => {
+  const plain = PACK.gzip(TEXT);
+  const head = Buffer.concat([plain.subarray(0, 10), Buffer.from('\x03\0a\0bname\0comment\0')]).fill(0x1e, 3, 4);
+  const headCrc = Buffer.alloc(2);
+  headCrc.writeUInt16LE(zlib.crc32(head) & 0xffff);
+  const full = Buffer.concat([head, headCrc, plain.subarray(10)]);
+  assert.deepEqual(UNPACK.gzip(full), TEXT);
+  for (const size of [1, 4096]) assert.deepEqual(await decoded(full, 'gzip', size), TEXT);
+  for (const index of [0, 1, 2, 3, plain.length - 8, plain.length - 1]) {
+    await assert.rejects(decoded(plain.with(index, plain[index] ^ 0x80), 'gzip'), /corrupt/, `byte ${index}`);
   }
 });
 

@@ -127,6 +127,7 @@ describe('post()', () => {
       [part('name=f; filename="a.txt"; filename*=UTF-8\'\'%C3%A9.txt', '1'), ['f', 'é.txt', '1']],
       [part('name=f; filename="a;b.txt"', ''), ['f', 'a;b.txt', '']],
       [part(utf8('name="files[]"; filename="résumé 1.pdf"'), '\xff'), ['files[]', 'résumé 1.pdf', '\xff']],
+      [part('name="f"; filename="the "final" draft.txt"', '3'), ['f', 'the "final" draft.txt', '3']],
       [part('name=f; filename="C:\\dir\\a.txt"', '3'), ['f', 'a.txt', '3']],
       [part('name=unchosen; filename=""', '', 'Content-Type: application/octet-stream\r\n'), ['unchosen', '']],
       [field('empty', ''), ['empty', '']],

@@ -117,6 +117,8 @@ test('content codings are undone', async (t) => {
     ['gzip, gzip', gzipSync(gzipSync('hello'))],
     ['gzip\r\nContent-Encoding: br', brotliCompressSync(gzipSync('hello'))],
     ['gzip', Buffer.concat([gzipSync('hel'), gzipSync('lo')])],
+    ['gzip', Buffer.concat([gzipSync('hello'), Buffer.of(1, 2, 0xff)])],
+    ['deflate', Buffer.concat([deflateRawSync('hello'), Buffer.from('\n<!-- 12 ms -->')])],
     ...(zstdCompressSync ? [['zstd', zstdCompressSync('hello')]] : []),
   ]) {
     const bytes = message(`Content-Encoding: ${coding}`, body);

@@ -16,6 +16,7 @@ import {
   takeAll,
   untilEmpty,
 } from '../read-all.ts';
+import { responseJsonText, responseText } from '../response-text.ts';
 import { toReadable, toWeb } from '../stream-bridges.ts';
 import { StreamReader } from '../stream-reader.ts';
 import { decodeText } from '../text.ts';
@@ -107,7 +108,8 @@ export class BodyPartReader implements AsyncIterable<Buffer> {
   json(options?: PartJsonOptions): Promise<unknown>;
   json(options?: PartJsonOptions & { schema?: StandardSchema }): Promise<unknown> {
     return this.#parse(options, (bytes) => {
-      const value = parseJson(this.#textOf(bytes, options), options?.loads);
+      const text = this.#isGuessed(options) ? responseJsonText(bytes, this.#charset()) : this.#textOf(bytes, options);
+      const value = parseJson(text, options?.loads);
       if (options?.schema === undefined) return value;
       return validate(options.schema, value).catch((error) => Promise.reject(refusal(this.#content.policy, error)));
     });
@@ -186,7 +188,13 @@ export class BodyPartReader implements AsyncIterable<Buffer> {
     return this.head.type?.parameters.get('charset') ?? this.#context.charset;
   }
 
+  /** Whether the part is in a response, and the caller leaves its charset to us. */
+  #isGuessed(options: PartTextOptions | undefined): boolean {
+    return this.#context.textMode === 'lenient' && options?.encoding === undefined;
+  }
+
   #textOf(bytes: Buffer, options: PartTextOptions | undefined): string {
+    if (this.#isGuessed(options)) return responseText(bytes, this.contentType, this.#charset());
     return decodeText(bytes, options?.encoding ?? this.#charset(), this.#context.textMode);
   }
 
@@ -216,6 +224,7 @@ export class BodyPartReader implements AsyncIterable<Buffer> {
       decodeTransfer(source, transferEncoding),
       contentEncoding,
       this.#context.limits.maxContentCodings,
+      this.#context.textMode,
       this.#context.budget,
     );
   }
