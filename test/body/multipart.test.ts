@@ -427,7 +427,7 @@ test('fromResponse releases the response at the end, on a fault and on leaving a
     return count;
   };
   const body = '--B\r\n\r\n\xff\r\n--B--';
-  assert.equal(await releases(body, async (open) => assert.equal(await (await open().next()).text(), '\ufffd')), 0);
+  assert.equal(await releases(body, async (open) => assert.equal(await (await open().next()).text(), 'ÿ')), 0);
   assert.equal(await releases(body, (open) => gather(open())), 1);
   assert.equal(await releases('--B\r\n', (open) => assert.rejects(open().fetchNextPart())), 1);
   assert.equal(await releases(body, (open) => assert.throws(open, { status: 415 }), {}), 1);
