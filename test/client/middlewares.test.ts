@@ -188,12 +188,46 @@ test('Digest reuses a challenge, renews a stale one, and gives up on a wrong pas
   assert.equal(await logOf(session, url, 200), 'n1/2');
   server.nonce = 'n2';
   assert.equal(await logOf(session, url, 200), 'n1/3 n2/1');
-  assert.equal(await logOf(session, `${server.url}/b`, 200), 'none n2/1');
+  assert.equal(await logOf(session, `${server.url}/b`, 200), 'none n2/2');
   assert.equal(await logOf(session, `${(await digestServer(t, '')).url}/to/${url}`, 401), 'none');
   assert.equal(await logOf(digestSession(t, { password: 'wrong' }), url, 401), 'none n2/1');
   assert.equal(await logOf(digestSession(t), url, 401, { data: Readable.from(['once']) }), 'none');
   const patient = digestSession(t, { preemptive: false });
-  for (const _ of [1, 2]) assert.equal(await logOf(patient, url, 200), 'none n2/1');
+  for (const count of [1, 2]) assert.equal(await logOf(patient, url, 200), `none n2/${count}`);
+});
+
+test('Digest never repeats a count, though each of several requests is challenged with one nonce', async (t) => {
+  const { url, log } = await digestServer(t, 'Digest, qop=auth');
+  const session = digestSession(t);
+  await Promise.all([1, 2, 3].map(() => text(session.get(url))));
+  assert.deepEqual(log.filter((entry) => entry !== 'none').sort(), ['n1/1', 'n1/2', 'n1/3']);
+});
+
+test('Digest with origins answers those, also after a redirect, and no others', async (t) => {
+  const [listed, other] = [await digestServer(t, 'Digest'), await digestServer(t, 'Digest')];
+  const session = digestSession(t, { origins: [`${listed.url}/`] });
+  for (const [url, status] of [
+    [listed.url, 200],
+    [`${other.url}/to/${listed.url}`, 200],
+    [other.url, 401],
+  ]) {
+    assert.equal((await session.get(url)).status, status);
+  }
+  assert.deepEqual(other.log, ['none']);
+  assert.throws(() => digestSession(t, { origins: ['camera.test'] }), /is not an origin/);
+});
+
+test('Digest makes sense of sloppy challenges', async (t) => {
+  for (const [challenge, wanted] of [
+    ['Digest realm="r" nonce="n" qop="auth"', /realm="r", nonce="n".*qop=auth,/],
+    ['Digest realm="r", qop=auth-int,auth, nonce="n"', /nonce="n".*qop=auth,/],
+    ['digest NONCE = n,,stale=FALSE', /realm="", nonce="n"/],
+  ]) {
+    const url = await serve(t, ({ headers: { authorization } }, response) => {
+      response.writeHead(authorization ? 200 : 401, { 'WWW-Authenticate': challenge }).end(authorization);
+    });
+    assert.match(await text(digestSession(t).get(url)), wanted);
+  }
 });
 
 function recorder(record) {

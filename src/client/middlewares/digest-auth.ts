@@ -3,6 +3,7 @@ import { Buffer } from 'node:buffer';
 import { ArgumentError } from '../../collections/errors.ts';
 import { parseChallenges } from '../../http/auth-challenges.ts';
 import { quote, tokenList } from '../../http/grammar.ts';
+import { originTest } from '../../http/origins.ts';
 import type { Credentials } from '../../http/url.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
@@ -15,6 +16,11 @@ const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
 export interface DigestAuthOptions extends Credentials {
   /** Answers an origin's last challenge without waiting for a new one. Default `true`. */
   preemptive?: boolean;
+  /**
+   * The only origins to answer, such as `['https://camera.example.com']`, however a request came to them. By default
+   * that of the session's `baseUrl`, or without one every origin that is asked directly.
+   */
+  origins?: readonly string[];
 }
 
 /** Strongest first. */
@@ -25,29 +31,37 @@ const HASHES = new Map([
   ['MD5', 'md5'],
 ]);
 const MAX_ORIGINS = 100;
+const MAX_NONCES = 1000;
 
 interface DigestChallenge {
   readonly parameters: ReadonlyMap<string, string>;
   readonly hash: string;
   readonly qop: 'auth' | 'auth-int' | undefined;
-  uses: number;
 }
 
-/** Answers Digest challenges, but not those of an origin that a redirect led to. */
+/** Answers Digest challenges. Without `origins`, not those of an origin that a redirect led to. */
 export function digestAuthMiddleware(options: DigestAuthOptions): ClientMiddleware {
-  checkOptions('digestAuthMiddleware', options, { username: 'string', password: 'string', preemptive: 'boolean' });
+  checkOptions('digestAuthMiddleware', options, {
+    username: 'string',
+    password: 'string',
+    preemptive: 'boolean',
+    origins: 'array',
+  });
   const { username, password = '', preemptive = true } = options;
   if (username === undefined) throw new ArgumentError('digestAuthMiddleware needs the option username');
   const known = new Map<string, DigestChallenge>();
+  const isListed = options.origins && originTest(options.origins);
+  const countUse = nonceCounter();
 
   return async function digestAuth(request, handler) {
-    if (!request.trustedOrigin) return handler(request);
     const origin = request.location.origin.text;
+    if (!(isListed?.(origin) ?? request.trustedOrigin)) return handler(request);
     let challenge = known.get(origin);
     if (challenge !== undefined && !covers(challenge, request)) challenge = undefined;
     for (let answered = 0; ; answered++) {
       if (challenge !== undefined && canAnswer(challenge, request)) {
-        request.headers.set('Authorization', await answer(challenge, request, username, password));
+        const uses = countUse(`${origin} ${challenge.parameters.get('nonce')}`);
+        request.headers.set('Authorization', await answer(challenge, uses, request, username, password));
       }
       const response = await handler(request);
       challenge = response.status === 401 ? bestChallenge(response) : undefined;
@@ -62,16 +76,30 @@ export function digestAuthMiddleware(options: DigestAuthOptions): ClientMiddlewa
   };
 }
 
+/** Counts by nonce and not by challenge: a server may announce a nonce again, and takes a repeated count for a replay. */
+function nonceCounter(): (nonce: string) => number {
+  const counts = new Map<string, number>();
+  return (nonce) => {
+    // Hashed, so that a server cannot choose how much is kept.
+    const key = crypto().createHash('sha256').update(nonce).digest('base64');
+    const count = (counts.get(key) ?? 0) + 1;
+    counts.delete(key);
+    counts.set(key, count);
+    if (counts.size > MAX_NONCES) counts.delete(counts.keys().next().value as string);
+    return count;
+  };
+}
+
 function bestChallenge(response: ClientResponse): DigestChallenge | undefined {
   const offers = response.headers.getAll('www-authenticate').flatMap(parseChallenges);
   for (const [name, hash] of HASHES) {
     for (const { scheme, parameters } of offers) {
       const algorithm = (parameters.get('algorithm') ?? 'MD5').toUpperCase().replace(/-SESS$/, '');
-      if (scheme !== 'digest' || algorithm !== name || !parameters.get('nonce') || !parameters.has('realm')) continue;
+      if (scheme !== 'digest' || algorithm !== name || !parameters.get('nonce')) continue;
       if ([...parameters.values()].some((value) => /[\x00-\x1f\x7f]/.test(value))) continue;
       const qops = tokenList(parameters.get('qop') ?? '');
       const qop = (['auth', 'auth-int'] as const).find((each) => qops.includes(each));
-      if (qop !== undefined || qops.length === 0) return { parameters, hash, qop, uses: 0 };
+      if (qop !== undefined || qops.length === 0) return { parameters, hash, qop };
     }
   }
   return undefined;
@@ -92,13 +120,14 @@ function canAnswer({ qop }: DigestChallenge, { body }: ClientRequest): boolean {
 
 async function answer(
   challenge: DigestChallenge,
+  uses: number,
   request: ClientRequest,
   username: string,
   password: string,
 ): Promise<string> {
   const { parameters, hash, qop } = challenge;
   const digest = (...parts: string[]): string => crypto().createHash(hash).update(parts.join(':')).digest('hex');
-  const [realm, nonce] = [parameters.get('realm'), parameters.get('nonce')] as string[];
+  const [realm, nonce] = [parameters.get('realm') ?? '', parameters.get('nonce')] as string[];
   const algorithm = parameters.get('algorithm');
   const opaque = parameters.get('opaque');
   const isSession = algorithm?.toLowerCase().endsWith('-sess');
@@ -111,7 +140,7 @@ async function answer(
     request.target,
     ...(qop === 'auth-int' ? [await bodyDigest(request, hash)] : []),
   );
-  const count = (++challenge.uses).toString(16).padStart(8, '0');
+  const count = uses.toString(16).padStart(8, '0');
   const proof = digest(
     isSession ? digest(secret, nonce, cnonce) : secret,
     nonce,
