@@ -1,5 +1,6 @@
 // What `trustEnv` reads: the proxy variables and the netrc file, both once, when the session is made.
 import { BlockList, isIP } from 'node:net';
+import { domainToASCII } from 'node:url';
 import type { Origin } from '../http/url.ts';
 import { type ProxyOptions, type ProxySettings, proxySettings } from './connector/proxy-settings.ts';
 import { type Netrc, readNetrc } from './netrc.ts';
@@ -26,7 +27,9 @@ export class Environment {
   }
 
   #parse({ name, value }: Variable, options: ProxyOptions): ProxySettings {
-    const url = value.includes('://') ? value : `http://${value}`;
+    // As in curl, a path is ignored. One with an `@` is the rest of a password, and leaves the host in doubt.
+    const [, scheme = 'http://', authority, path] = /^(\w+:\/\/)?([^/?#]*)(.*)$/s.exec(value) as string[];
+    const url = scheme + authority + (path.includes('@') ? path : '');
     const proxy = proxySettings(url, options, `The variable ${name}`);
     const proxyAuth = proxy.credentials ? undefined : this.netrc.machines.get(proxy.origin.host);
     return proxyAuth === undefined ? proxy : proxySettings(url, { ...options, proxyAuth });
@@ -35,8 +38,10 @@ export class Environment {
 
 function firstVariable(...names: string[]): Variable | undefined {
   // Under CGI, HTTP_PROXY is whatever the peer put in a Proxy header.
-  const name = names.find((each) => process.env[each] && !(each === 'HTTP_PROXY' && process.env.REQUEST_METHOD));
-  return name === undefined ? undefined : { name, value: process.env[name] as string };
+  const name = names.find(
+    (each) => process.env[each]?.trim() && !(each === 'HTTP_PROXY' && process.env.REQUEST_METHOD),
+  );
+  return name === undefined ? undefined : { name, value: (process.env[name] as string).trim() };
 }
 
 /** `*`, a domain with its subdomains, an IP address or a CIDR block; all but the last may have a port. */
@@ -51,7 +56,8 @@ function hostMatcher(pattern: string): (host: string) => boolean {
   const [address, prefix] = pattern.split('/');
   const version = isIP(address);
   if (version === 0) {
-    const domain = pattern.replace(/^\*?\.|\.$/g, '');
+    const name = pattern.replace(/^\*?\.|\.$/g, '');
+    const domain = /[^ -~]/.test(name) ? domainToASCII(name) || name : name;
     return (host) => !isIP(host) && `.${host.replace(/\.$/, '')}`.endsWith(`.${domain}`);
   }
   const [family, bits] = version === 4 ? (['ipv4', 32] as const) : (['ipv6', 128] as const);

@@ -1,11 +1,12 @@
 import { join } from 'node:path';
-import { unquote } from '../http/grammar.ts';
 import type { Credentials } from '../http/url.ts';
 import { lazyModule } from '../runtime/lazy.ts';
 import { logs } from '../runtime/logging.ts';
 
 const fs = lazyModule<typeof import('node:fs')>('node:fs');
 const os = lazyModule<typeof import('node:os')>('node:os');
+
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t' };
 
 export interface Netrc {
   readonly machines: ReadonlyMap<string, Credentials>;
@@ -32,25 +33,34 @@ function parseNetrc(text: string): Netrc {
   let entry = { username: '', password: '' };
   const token = /"(?:[^"\\]|\\.)*"|\S+/g;
   const next = (): string | undefined => token.exec(text)?.[0];
+  const keyword = (): string | undefined => next()?.toLowerCase();
   const skipTo = (end: RegExp): void => {
     end.lastIndex = token.lastIndex;
     token.lastIndex = end.exec(text)?.index ?? text.length;
   };
-  for (let word = next(); word !== undefined; word = next()) {
+  for (let word = keyword(); word !== undefined; word = keyword()) {
     if (word.startsWith('#')) skipTo(/\n/g);
-    else if (word === 'macdef') skipTo(/\n\r?\n/g);
-    else if (word === 'login' || word === 'user') entry.username = unquote(next() ?? '');
-    else if (word === 'password') entry.password = unquote(next() ?? '');
-    else if (word === 'account') next();
-    else if (word === 'machine' || word === 'default') {
+    else if (word === 'macdef') skipTo(/\n[ \t\r]*\n/g);
+    else if (word === 'login' || word === 'user') entry.username = textOf(next()) || entry.username;
+    else if (word === 'password') entry.password = textOf(next());
+    else if (word === 'account') {
+      const account = textOf(next());
+      entry.username ||= account;
+    } else if (word === 'machine' || word === 'default') {
       entry = { username: '', password: '' };
-      const host = word === 'machine' ? unquote(next() ?? '').toLowerCase() : undefined;
+      const host = word === 'machine' ? textOf(next()).toLowerCase() : undefined;
       if (host === undefined) fallback ??= entry;
       else if (!machines.has(host)) machines.set(host, entry);
     }
   }
   for (const [host, credentials] of machines) if (isBlank(credentials)) machines.delete(host);
   return { machines, fallback: fallback && !isBlank(fallback) ? fallback : undefined };
+}
+
+/** In quotes, curl's escapes hold. */
+function textOf(token = ''): string {
+  if (!/^".*"$/s.test(token)) return token;
+  return token.slice(1, -1).replace(/\\(.)/gs, (_, letter) => ESCAPES[letter] ?? letter);
 }
 
 function isBlank({ username, password }: Credentials): boolean {

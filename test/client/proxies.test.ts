@@ -160,6 +160,11 @@ test('trustEnv takes the proxy from the environment', async (t) => {
   assert.ok(await isProxied({ HTTP_PROXY: proxy }));
   assert.ok(await isProxied({ http_proxy: proxy.slice('http://'.length), HTTP_PROXY: 'ftp://ignored' }));
   assert.ok(await isProxied({ ALL_PROXY: proxy }));
+  for (const value of [`${proxy}/gateway?a#b`, ` ${proxy.slice('http://'.length)}/a\r`]) {
+    assert.ok(await isProxied({ http_proxy: value }), value);
+  }
+  assert.ok(await isProxied({ http_proxy: ' ', ALL_PROXY: proxy }));
+  await assert.rejects(isProxied({ http_proxy: 'http://ann:1/2@127.0.0.1' }), /The variable http_proxy must be/);
   assert.ok(!(await isProxied({ HTTP_PROXY: proxy }, 'a.test', {})));
   assert.ok(!(await isProxied({ HTTP_PROXY: proxy }, 'a.test', { trustEnv: true, proxy: null })));
   assert.ok(!(await isProxied({ HTTP_PROXY: proxy, REQUEST_METHOD: 'GET' })));
@@ -172,6 +177,7 @@ test('trustEnv takes the proxy from the environment', async (t) => {
     ['*', 'a.test', false],
     ['x.test, A.test', 'www.a.test', false],
     ['.a.test', 'a.test', false],
+    ['bücher.test', 'www.bücher.test', false],
     ['a.test', 'ba.test', true],
     [`a.test:${port}`, 'a.test', false],
     ['a.test:1', 'a.test', true],
@@ -207,6 +213,18 @@ test('trustEnv takes credentials from netrc, each for its own host', async (t) =
   assert.equal(await sent('b.test', '/to/a.test'), basic('ann:two words'));
   const proxied = sessionIn(t, { netrc, http_proxy: (await startProxy(t)).url });
   assert.equal((await json(proxied.get('http://a.test/'))).headers['proxy-authorization'], basic('proxy:#hash'));
+});
+
+test('netrc is read in all its usual spellings', async (t) => {
+  const url = await serve(t);
+  for (const [netrc, credentials] of [
+    ['machine 127.0.0.1 account ann password pw', 'ann:pw'],
+    ['machine 127.0.0.1 account x login ann password pw', 'ann:pw'],
+    ['\ufeffMACHINE 127.0.0.1\r\nLogin Ann\r\nPASSWORD Pw\r\n', 'Ann:Pw'],
+    ['macdef init\nls\n \t\nmachine 127.0.0.1 login ann password "a\\tb\\"\\\\n"', 'ann:a\tb"\\n'],
+  ]) {
+    assert.equal((await json(sessionIn(t, { netrc }).get(url))).headers.authorization, basic(credentials), netrc);
+  }
 });
 
 test('a SOCKS5 proxy is given the name, which is not looked up here', async (t) => {
