@@ -37,6 +37,7 @@ export function parseSetCookie(line: string, parseDate: (text: string) => Date |
           cookie.domain = text.replace(/^\./, '').toLowerCase();
         break;
       case 'path':
+        if (text.length > MAX_ATTRIBUTE_SIZE) break;
         if (text.startsWith('/')) cookie.path = text;
         else delete cookie.path;
         break;

@@ -120,6 +120,27 @@ test('Secure cookies keep to secure origins, and prefixes are held to', () => {
   );
 });
 
+test('this machine counts as a secure origin', () => {
+  const secure = ['localhost:8080', 'app.localhost', '127.0.0.1', '127.8.9.10', '[::1]'];
+  for (const host of [...secure, 'localhost.test', 'notlocalhost', '127.0.0.1.test', '128.0.0.1', '[1::1]']) {
+    const jar = new CookieJar();
+    jar.updateCookies([{ name: '__Secure-a', value: '1', secure: true }], `http://${host}/`);
+    assert.equal(namesFor(jar, `http://${host}/`), secure.includes(host) ? '__Secure-a' : '', host);
+  }
+});
+
+test('an overlong Path is ignored, and not its cookie', async (t) => {
+  const { visit } = await browse(t);
+  await visit('a.test/', `a=1; Path=/${'x'.repeat(1024)}`);
+  assert.equal(await visit('a.test/'), 'a=1');
+});
+
+test('a lifetime that makes no sense is refused', () => {
+  for (const lifetime of [{ expires: new Date('never') }, { expires: '2040-01-01' }, { maxAge: '1h' }]) {
+    assert.throws(() => new CookieJar().updateCookies([{ name: 'a', value: '1', ...lifetime }]), /The cookie a takes/);
+  }
+});
+
 test('clear text cannot overlay the Secure cookie of a subdomain', () => {
   const jar = new CookieJar();
   jar.updateCookies([{ name: 's', value: 'secure', secure: true }], 'https://app.a.test/');

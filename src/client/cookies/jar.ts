@@ -1,10 +1,11 @@
 // Which cookies are taken, and which are sent (RFC 6265 sections 5.3 and 5.4).
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
+import { ArgumentError } from '../../collections/errors.ts';
 import { MultiDict } from '../../collections/multidict.ts';
 import { quote } from '../../http/grammar.ts';
 import type { Cookie } from '../../http/set-cookie-parser.ts';
-import { type HttpUrl, type Origin, pathOf } from '../../http/url.ts';
+import { type HttpUrl, isLoopback, type Origin, pathOf } from '../../http/url.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { requestUrl } from '../request-url.ts';
 import { AbstractCookieJar, type CookiesInit, cookiesFrom, type StoredCookie } from './abstract-jar.ts';
@@ -17,7 +18,7 @@ export interface CookieJarOptions {
   allowIpHosts?: boolean;
   /** Sends a value in quotes if it holds a space, a comma or the like. By default values go back as they came. */
   quoteCookie?: boolean;
-  /** `http:` origins that may set and get `Secure` cookies. */
+  /** `http:` origins that may set and get `Secure` cookies, as `localhost` and loopback addresses always may. */
   treatAsSecureOrigin?: string | URL | readonly (string | URL)[];
 }
 
@@ -111,7 +112,7 @@ export class CookieJar extends AbstractCookieJar {
   }
 
   #isSecure(origin: Origin): boolean {
-    return origin.secure || this.#secureOrigins.includes(origin.text);
+    return origin.secure || isLoopback(origin.host) || this.#secureOrigins.includes(origin.text);
   }
 
   #admit(cookie: Cookie, source: HttpUrl): StoredCookie | undefined {
@@ -157,15 +158,22 @@ function unbound(cookie: Cookie & { hostOnly?: boolean }): StoredCookie {
 }
 
 function stored(cookie: Cookie, domain: string, path: string, hostOnly: boolean): StoredCookie {
-  const { name, value, maxAge, sameSite } = cookie;
-  const expiresAt = maxAge === undefined ? cookie.expires?.getTime() : Date.now() + maxAge * 1000;
+  const { name, value, expires, maxAge, sameSite } = cookie;
+  const expiresAt =
+    maxAge === undefined ? (expires ? Number(expires.getTime?.()) : undefined) : Date.now() + maxAge * 1000;
+  if (Number.isNaN(expiresAt)) {
+    throw new ArgumentError(
+      `The cookie ${name} takes a valid Date as expires, and a number as maxAge`,
+      'ERR_INVALID_COOKIE',
+    );
+  }
   return {
     name,
     value,
     domain,
     path: path.startsWith('/') ? path : '/',
     hostOnly,
-    expires: expiresAt === undefined ? undefined : new Date(Math.max(0, Math.min(expiresAt || 0, LAST_DATE))),
+    expires: expiresAt === undefined ? undefined : new Date(Math.max(0, Math.min(expiresAt, LAST_DATE))),
     secure: cookie.secure === true,
     httpOnly: cookie.httpOnly === true,
     sameSite: sameSite === 'Strict' || sameSite === 'Lax' || sameSite === 'None' ? sameSite : undefined,
