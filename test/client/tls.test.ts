@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
-import { X509Certificate } from 'node:crypto';
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
 import { join } from 'node:path';
 import { test } from 'node:test';
@@ -14,7 +15,7 @@ import {
   TCPConnector,
   UnixConnector,
 } from 'aiowire';
-import { ca, clientTls, serverTls } from '../support/certificates.ts';
+import { ca, clientTls, serverTls, tlsPath } from '../support/certificates.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { failure, json, loopbackResolver, openSession, serve, serveTls } from './support.ts';
 
@@ -126,4 +127,42 @@ test('an empty list of authorities is not taken for the default ones', async (t)
   const second = await json(session.get(url, { tls: { rejectUnauthorized: false, ca: [] } }));
   assert.notEqual(second.port, first.port);
   assert.throws(() => new TCPConnector({ tls: { ca: '' } }), /ca of tls is an empty string/);
+});
+
+test('certificates, keys and revocation lists may be DER, and one PEM may hold a certificate with its key', async (t) => {
+  const url = await serveTls(t, describeTls, { ca, requestCert: true });
+  const der = (pem) => new Uint8Array(new X509Certificate(pem).raw);
+  const key = createPrivateKey(clientTls.key).export({ format: 'der', type: 'pkcs8' });
+  const session = openSession(t);
+  for (const tls of [
+    { ca: der(ca), cert: der(clientTls.cert), key },
+    { ca: [der(clientTls.cert), `# A comment\n${ca}`], cert: `${clientTls.key}${clientTls.cert}` },
+  ]) {
+    assert.equal((await json(session.get(url, { tls }))).client, 'test client');
+  }
+  // The list is another authority's, so the server's own is missed: that shows that it was read.
+  const crl = readFileSync(new URL('fixtures/revoked.der', import.meta.url));
+  await refused(session.get(url, { tls: { ca, ...clientTls, crl } }), /CRL/);
+});
+
+test('TLS options that can never work are refused where they are given', () => {
+  const { raw } = new X509Certificate(ca);
+  for (const [tls, words] of [
+    [{ ca: tlsPath('ca.pem') }, /ca is no certificate.*not its path/],
+    [{ ca: [ca, 'junk'] }, /ca is no certificate/],
+    [{ ca: Buffer.alloc(0) }, /ca is no certificate/],
+    [{ ca: clientTls.key }, /ca is no certificate/],
+    [{ ca: String(ca).replaceAll('\n', '\\n') }, /ca is no certificate/],
+    [{ ca: Buffer.concat([raw, raw]) }, /ca is no certificate/],
+    [{ ...clientTls, cert: tlsPath('client.pem') }, /cert is no certificate/],
+    [{ ...clientTls, key: tlsPath('client.key') }, /key is no private key/],
+    [{ crl: 'revoked.pem' }, /crl is no revocation list/],
+    [{ cert: clientTls.cert }, /cert and key of tls go together/],
+    [{ key: clientTls.key }, /cert and key of tls go together/],
+    [{ minVersion: 'TLSv1.3', maxVersion: 'TLSv1.2' }, /below minVersion/],
+    [{ maxVersion: 'TLSv1.1' }, /below minVersion/],
+    [{ secureContext: { ca } }, /createSecureContext/],
+  ]) {
+    assert.throws(() => new TCPConnector({ tls }), words);
+  }
 });

@@ -3,6 +3,7 @@ import type { PeerCertificate, SecureContext, SecureContextOptions, SecureVersio
 import { ArgumentError } from '../../collections/errors.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
+import { asPem, holdsKey } from './pem.ts';
 
 const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
 const tls = lazyModule<typeof import('node:tls')>('node:tls');
@@ -24,7 +25,7 @@ export class Fingerprint {
 type Pem = string | Uint8Array;
 
 export interface ClientTlsOptions {
-  /** The authorities to trust, in place of Node's. */
+  /** The authorities to trust, in place of Node's. Like `cert`, `key` and `crl`, a file's content in PEM or DER. */
   ca?: Pem | readonly Pem[];
   /** A client certificate, with its `key`. */
   cert?: Pem;
@@ -82,12 +83,10 @@ export class TlsSettings {
     if (options.fingerprint !== undefined && !(options.fingerprint instanceof Fingerprint)) {
       throw new ArgumentError('The option fingerprint of tls must be a Fingerprint');
     }
-    // node:tls would take it for no `ca` at all, and trust every public authority.
-    if (options.ca === '') throw new ArgumentError('The option ca of tls is an empty string');
     const key = digestOf(options);
     let settings = knownSettings.get(key);
     if (settings === undefined) {
-      settings = new TlsSettings({ ...options }, key);
+      settings = new TlsSettings(usableOptions(options), key);
       // Made now, so that a bad certificate or key is reported where it was given.
       settings.#context = settings.context;
       if (knownSettings.size === MAX_KNOWN_SETTINGS) knownSettings.clear();
@@ -115,6 +114,32 @@ export class TlsSettings {
     const { cert, key, pfx, passphrase, servername, ...rest } = this.options;
     return (cert ?? key ?? pfx ?? passphrase ?? servername) === undefined ? this : TlsSettings.from(rest);
   }
+}
+
+/** node:tls takes each of these mistakes in silence, and the handshakes then fail without naming it. */
+function usableOptions(options: ClientTlsOptions): ClientTlsOptions {
+  const { ca, cert, crl, pfx, secureContext, minVersion, maxVersion } = options;
+  // It would be taken for no `ca` at all, and every public authority trusted.
+  if (ca === '') throw new ArgumentError('The option ca of tls is an empty string');
+  if (secureContext !== undefined) {
+    if ('context' in secureContext) return { ...options };
+    throw new ArgumentError('The option secureContext of tls must come from tls.createSecureContext');
+  }
+  const key = options.key || (cert && holdsKey(cert) ? cert : undefined);
+  const usable = {
+    ...options,
+    ca: asPem('ca', ca),
+    cert: asPem('cert', cert),
+    key: asPem('key', key),
+    crl: asPem('crl', crl),
+  };
+  if (!cert !== !key && pfx === undefined)
+    throw new ArgumentError('The options cert and key of tls go together; the authorities to trust are ca');
+  const lowest = minVersion ?? tls().DEFAULT_MIN_VERSION;
+  if (maxVersion?.startsWith('TLSv') && maxVersion < lowest) {
+    throw new ArgumentError(`The option maxVersion of tls is below minVersion, which is ${lowest}`);
+  }
+  return usable;
 }
 
 function digestOf(options: ClientTlsOptions): string {
