@@ -1,6 +1,7 @@
 import { checkOptions } from '../runtime/options.ts';
 import { TCPConnector } from './connector/tcp-connector.ts';
 import { type ClientSessionOptions, REQUEST_OPTIONS, type RequestOptions } from './options.ts';
+import { closeData } from './request-body.ts';
 import type { ClientResponse } from './response.ts';
 import { ClientSession } from './session.ts';
 
@@ -12,13 +13,19 @@ export async function request(
   url: string | URL,
   options: OneShotOptions = {},
 ): Promise<ClientResponse> {
-  checkOptions('request()', options, {
-    ...REQUEST_OPTIONS,
-    connector: 'object',
-    trustEnv: 'boolean',
-    http2: 'boolean',
-  });
-  const { connector = new TCPConnector({ forceClose: true }), trustEnv, http2, ...requestOptions } = options;
-  // With no idle connection to keep, the session has nothing that would need closing.
-  return new ClientSession({ connector, trustEnv, http2 }).request(method, url, requestOptions);
+  try {
+    checkOptions('request()', options, {
+      ...REQUEST_OPTIONS,
+      connector: 'object',
+      trustEnv: 'boolean',
+      http2: 'boolean',
+    });
+    const { connector = new TCPConnector({ forceClose: true }), trustEnv, http2, ...requestOptions } = options;
+    // With no idle connection to keep, the session has nothing that would need closing.
+    return new ClientSession({ connector, trustEnv, http2 }).request(method, url, requestOptions);
+  } catch (error) {
+    // Only for what is thrown here: a session that rejects has closed the body itself.
+    closeData(options?.data);
+    throw error;
+  }
 }
