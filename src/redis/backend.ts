@@ -1,8 +1,10 @@
+import type { Buffer } from 'node:buffer';
 import { toBuffer } from '../body/bytes.ts';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
 import { checkOptions } from '../runtime/options.ts';
-import { type BroadcastBackend, BroadcastError } from '../web/realtime/broadcast-backend.ts';
-import type { RedisClientLike } from './client.ts';
+import type { BroadcastBackend } from '../web/realtime/broadcast-backend.ts';
+import { offline, type RedisClientLike, type RedisClusterLike } from './client.ts';
+import { ClusterListener, ClusterNodes } from './cluster.ts';
 import { RedisSubscriber } from './subscriber.ts';
 
 export interface RedisBackendOptions {
@@ -12,28 +14,24 @@ export interface RedisBackendOptions {
 
 /**
  * A `Broadcast` backend on Redis pub/sub. It publishes on `client`, which stays yours to connect and close, and
- * listens on a duplicate of its own.
+ * listens on a connection of its own. `client` is for one server or for a cluster.
  */
-export function redisBackend(client: RedisClientLike, options: RedisBackendOptions = {}): BroadcastBackend {
-  if (typeof client?.duplicate !== 'function' || typeof client.isReady !== 'boolean') {
-    throw new ArgumentError(`redisBackend takes what createClient of the redis package returns, not ${kindOf(client)}`);
-  }
+export function redisBackend(
+  client: RedisClientLike | RedisClusterLike,
+  options: RedisBackendOptions = {},
+): BroadcastBackend {
+  const link = isCluster(client) ? linkToCluster(client) : linkToServer(client);
   checkOptions('redisBackend', options, { prefix: 'string' });
   const { prefix = 'aiowire:' } = options;
   let subscriber: RedisSubscriber | undefined;
 
   return {
     async publish(topic, message) {
-      // The client would queue it, without a bound, and deliver it stale.
-      if (!client.isReady) {
-        const why = client.isOpen ? 'Redis cannot be reached' : 'the Redis client is closed; call its connect()';
-        throw new BroadcastError('ERR_REDIS_OFFLINE', why);
-      }
-      await client.publish(prefix + topic, toBuffer(message));
+      await link.publish(prefix + topic, toBuffer(message));
     },
 
     subscribe(topic, receiver) {
-      if (subscriber === undefined || subscriber.isOver) subscriber = new RedisSubscriber(client.duplicate());
+      if (subscriber === undefined || subscriber.isOver) subscriber = link.listen();
       return subscriber.subscribe(prefix + topic, receiver);
     },
 
@@ -44,5 +42,35 @@ export function redisBackend(client: RedisClientLike, options: RedisBackendOptio
     async close() {
       subscriber?.close();
     },
+  };
+}
+
+interface Link {
+  publish(channel: string, message: Buffer): Promise<unknown>;
+  listen(): RedisSubscriber;
+}
+
+function isCluster(client: RedisClientLike | RedisClusterLike): client is RedisClusterLike {
+  return typeof (client as RedisClusterLike)?.nodeClient === 'function';
+}
+
+function linkToCluster(cluster: RedisClusterLike): Link {
+  const nodes = new ClusterNodes(cluster);
+  return {
+    publish: async (channel, message) => (await nodes.choose()).publish(channel, message),
+    listen: () => new RedisSubscriber(new ClusterListener(nodes)),
+  };
+}
+
+function linkToServer(client: RedisClientLike): Link {
+  if (typeof client?.duplicate !== 'function' || typeof client.isReady !== 'boolean') {
+    const wanted = 'what createClient or createCluster of the redis package returns';
+    throw new ArgumentError(`redisBackend takes ${wanted}, not ${kindOf(client)}`);
+  }
+  return {
+    // A client that is not ready would queue it, without a bound, and deliver it stale.
+    publish: (channel, message) =>
+      client.isReady ? client.publish(channel, message) : Promise.reject(offline(client)),
+    listen: () => new RedisSubscriber(client.duplicate()),
   };
 }

@@ -1,4 +1,5 @@
 import type { Buffer } from 'node:buffer';
+import { BroadcastError } from '../web/realtime/broadcast-backend.ts';
 
 /** What aiowire uses of a client from the `redis` package, version 5 or later. */
 export interface RedisClientLike {
@@ -11,4 +12,17 @@ export interface RedisClientLike {
   publish(channel: string, message: Buffer): Promise<unknown>;
   subscribe(channel: string, listener: (message: Buffer) => void, returnBuffers: true): Promise<unknown>;
   unsubscribe(channel: string): Promise<unknown>;
+}
+
+/** What aiowire uses of a cluster client from the `redis` package, version 5 or later. */
+export interface RedisClusterLike {
+  readonly isOpen: boolean;
+  readonly masters: readonly { readonly address: string; readonly client?: RedisClientLike }[];
+  nodeClient(node: { readonly address: string }): unknown;
+}
+
+/** @internal */
+export function offline({ isOpen }: RedisClientLike | RedisClusterLike): BroadcastError {
+  const why = isOpen ? 'Redis cannot be reached' : 'the Redis client is closed; call its connect()';
+  return new BroadcastError('ERR_REDIS_OFFLINE', why);
 }

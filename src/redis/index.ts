@@ -1,2 +1,2 @@
 export { type RedisBackendOptions, redisBackend } from './backend.ts';
-export type { RedisClientLike } from './client.ts';
+export type { RedisClientLike, RedisClusterLike } from './client.ts';

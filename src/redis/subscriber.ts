@@ -7,6 +7,8 @@ import { logs } from '../runtime/logging.ts';
 import { BroadcastError, type TopicReceiver } from '../web/realtime/broadcast-backend.ts';
 import type { RedisClientLike } from './client.ts';
 
+type Connection = Omit<RedisClientLike, 'duplicate' | 'publish'>;
+
 interface Channel {
   /** Absent when the channel is no longer wanted. */
   receiver: TopicReceiver | undefined;
@@ -17,7 +19,7 @@ interface Channel {
 export class RedisSubscriber {
   /** Set when it is closed, or the client's `reconnectStrategy` has given up. */
   isOver = false;
-  readonly #client: RedisClientLike;
+  readonly #client: Connection;
   readonly #channels = new Map<string, Channel>();
   /** Wakes the loop of each channel that waits for the connection. */
   readonly #sleepers = new Map<string, () => void>();
@@ -26,7 +28,7 @@ export class RedisSubscriber {
   #failure: unknown;
 
   /** `client` is not connected yet, and is this object's own. */
-  constructor(client: RedisClientLike) {
+  constructor(client: Connection) {
     this.#client = client;
     client.on('ready', () => this.#onReady());
     client.on('error', (error) => this.#onError(error));

@@ -4,17 +4,18 @@ import { test } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
 import { redisBackend } from 'aiowire/redis';
 import { Broadcast } from 'aiowire/web';
-import { createClient } from 'redis';
+import { createClient, createCluster } from 'redis';
 import { logIn, nextOf, startChat } from '../realtime/chat-process.ts';
 import { captureLogs } from '../support/logs.ts';
 import { freePort, start } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
 
-async function startRedis(t) {
+async function startRedis(t, ...more) {
   const port = String(await freePort());
-  const args = ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', scratchFolder(t)];
+  const args = ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', scratchFolder(t), ...more];
   let server;
   const redis = {
+    port,
     url: `redis://127.0.0.1:${port}`,
     async start() {
       server = start(t, 'redis-server', args);
@@ -33,6 +34,32 @@ async function startRedis(t) {
   };
   await redis.start();
   return redis;
+}
+
+/** Three masters, in the order of their addresses. */
+async function startCluster(t) {
+  const nodes = [];
+  for (const [first, last] of [
+    [0, 4999],
+    [5000, 9999],
+    [10_000, 16_383],
+  ]) {
+    const busPort = String(await freePort());
+    const flags = ['--cluster-enabled', 'yes', '--cluster-port', busPort, '--cluster-announce-ip', '127.0.0.1'];
+    const node = await startRedis(t, ...flags);
+    const admin = await node.connect();
+    await admin.sendCommand(['CLUSTER', 'ADDSLOTSRANGE', `${first}`, `${last}`]);
+    for (const other of nodes) await other.admin.sendCommand(['CLUSTER', 'MEET', '127.0.0.1', node.port, busPort]);
+    nodes.push({ ...node, admin });
+  }
+  for (const { admin } of nodes) await until(async () => /cluster_state:ok/.test(await admin.clusterInfo()));
+  const connect = ({ reconnectStrategy = 20, ...options } = {}) => {
+    const rootNodes = nodes.map(({ url }) => ({ url }));
+    const cluster = createCluster({ rootNodes, defaults: { socket: { reconnectStrategy } }, ...options });
+    t.after(() => cluster.destroy());
+    return cluster.on('error', () => {}).connect();
+  };
+  return { nodes: nodes.sort((one, other) => (one.url < other.url ? -1 : 1)), connect };
 }
 
 function broadcastOn(t, client, options) {
@@ -174,4 +201,56 @@ test("two server processes deliver each other's messages, before and after Redis
   assert.equal(sockets[1].closeCode, 4001);
   for (const chat of chats) chat.kill('SIGTERM');
   assert.deepEqual(await Promise.all(chats.map(({ exited }) => exited)), [0, 0]);
+});
+
+test('on a cluster, broadcasts share messages in order, and leave nothing behind', async (t) => {
+  const { nodes, connect } = await startCluster(t);
+  const clusters = [await connect({ RESP: 2 }), await connect({ RESP: 3, minimizeConnections: true })];
+  const broadcasts = clusters.map((cluster) => broadcastOn(t, cluster));
+  const subscriptions = broadcasts.map((broadcast) => broadcast.subscribe('a'));
+  await Promise.all(subscriptions.map(({ ready }) => ready));
+  const messages = ['text', Buffer.of(0, 255), 'x'.repeat(1_000_000), ...Array(1000).keys()];
+  for (const broadcast of broadcasts) {
+    await Promise.all(messages.map((data) => broadcast.publish('a', data)));
+    for (const each of subscriptions) for (const data of messages) assert.deepEqual(await next(each), data);
+  }
+  await nodes[2].admin.publish('aiowire:a', '"from another node"');
+  assert.equal(await next(subscriptions[0]), 'from another node');
+
+  for (const subscription of subscriptions) subscription.close();
+  const other = broadcasts[0].subscribe('b');
+  await broadcasts[0].publish('b', 1);
+  assert.equal(await next(other), 1);
+  await until(async () => (await channelsOf(nodes[0].admin)) === 'aiowire:b');
+  const brief = broadcastOn(t, clusters[0]);
+  brief.subscribe('c');
+  await Promise.all([brief, ...broadcasts].map((broadcast) => broadcast.close()));
+  for (const cluster of clusters) await cluster.close();
+  for (const { admin } of nodes) await until(async () => (await admin.clientList()).length === 1);
+  await assert.rejects(broadcastOn(t, clusters[0]).publish('a', 1), { message: /call its connect/ });
+});
+
+test('on a cluster, a broadcast moves on when its node dies, and outlasts the loss of all', async (t) => {
+  const logs = captureLogs(t);
+  const { nodes, connect } = await startCluster(t);
+  const [cluster, impatient] = [await connect(), await connect({ reconnectStrategy: false })];
+  const broadcast = broadcastOn(t, cluster);
+  const [kept, doomed] = [broadcast.subscribe('a'), broadcastOn(t, impatient).subscribe('b')];
+  await Promise.all([kept.ready, doomed.ready]);
+  await nodes[0].kill();
+  await until(async () => (await channelsOf(nodes[1].admin)) === 'aiowire:a,aiowire:b');
+  await broadcast.publish('a', 'moved');
+  assert.equal(await next(kept), 'moved');
+  assert.equal(logs.records.length, 2);
+
+  await Promise.all([nodes[1].kill(), nodes[2].kill()]);
+  await assert.rejects(next(doomed), { code: 'ERR_SUBSCRIPTION_FAILED' });
+  await assert.rejects(broadcast.publish('a', 'lost'), { code: 'ERR_PUBLISH_FAILED', message: /cannot be reached/ });
+  const added = broadcast.subscribe('c');
+  await nodes[2].start();
+  await added.ready;
+  for (const subscription of [kept, added]) {
+    await broadcast.publish(subscription.topic, 'back');
+    assert.equal(await next(subscription), 'back');
+  }
 });
