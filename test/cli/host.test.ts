@@ -1,5 +1,6 @@
 // The command among what surrounds it on a real machine: wrappers, log readers, disks, deploys and addresses.
 import assert from 'node:assert/strict';
+import { spawnSync } from 'node:child_process';
 import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
@@ -13,6 +14,9 @@ const pathOf = (relative) => fileURLToPath(new URL(relative, import.meta.url));
 const MAIN = pathOf('../../dist/cli/main.js');
 const APP = pathOf('fixtures/talkative.js');
 const WEB = JSON.stringify(new URL('../../dist/web.js', import.meta.url));
+
+const UNSHARE = ['--map-root-user', '--net'];
+const IN_NAMESPACE = { skip: spawnSync('unshare', [...UNSHARE, 'true']).status !== 0 && 'needs a network namespace' };
 
 async function serving(t, [program, ...args], options) {
   const child = start(t, program, args, options);
@@ -71,13 +75,13 @@ for (const workers of [0, 2]) {
       assert.match(relative.output, /^aiowire: .*the working directory has been deleted\n$/);
     });
 
-    test('it listens on both wildcard addresses, in either order', async (t) => {
+    test('it listens on both wildcard addresses, in either order', IN_NAMESPACE, async (t) => {
       for (const hosts of [
         ['--host=0.0.0.0', '--host=::'],
         ['--host=::', '--host=0.0.0.0'],
       ]) {
         // In a network namespace of its own, where nothing can reach it.
-        const child = await serving(t, ['unshare', '--map-root-user', '--net', ...serve(...hosts, '--port=8123')]);
+        const child = await serving(t, ['unshare', ...UNSHARE, ...serve(...hosts, '--port=8123')]);
         assert.match(child.output, /Listening on http:\/\/0\.0\.0\.0:8123, http:\/\/\[::\]:8123\n/);
       }
     });
