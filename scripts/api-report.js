@@ -1,20 +1,11 @@
 // The public interface as one text, api-report.txt: what each entry point exports, and every declaration that those
 // names lead to, without comments. `--write` updates it and the docs' index; otherwise a difference is an error.
 import { readFileSync, writeFileSync } from 'node:fs';
-import { reachableDeclarations, readEntryPoints } from './declarations.js';
+import { describeInterface } from './declarations.js';
 import { exportIndex } from './export-index.js';
 
 const REPORT = 'api-report.txt';
-const entries = readEntryPoints();
-const declarations = reachableDeclarations(Object.values(entries).flatMap((exports) => [...exports.values()]));
-
-const lists = Object.entries(entries).map(([entry, exports]) => {
-  const lines = [...exports].map(([name, { typeOnly }]) => `  ${name}${typeOnly ? ' (type)' : ''}`);
-  return [`${entry} exports:`, ...lines.sort()].join('\n');
-});
-const header =
-  'The public interface of aiowire. Written by `npm run api`; see docs/compatibility.md before changing it.';
-const report = `${[header, ...lists, ...declarations].join('\n\n')}\n`;
+const { report, declarations } = describeInterface();
 
 const withAny = declarations.filter((text) => /\bany\b/.test(text));
 if (withAny.length > 0) {

@@ -66,3 +66,18 @@ export function reachableDeclarations(references) {
   }
   return [...found.keys()].sort().map((key) => found.get(key));
 }
+
+/** The text of api-report.txt for the build in dist/, and the declarations in it. */
+export function describeInterface() {
+  const entries = readEntryPoints();
+  const declarations = reachableDeclarations(Object.values(entries).flatMap((exports) => [...exports.values()]));
+
+  const lists = Object.entries(entries).map(([entry, exports]) => {
+    const lines = [...exports].map(([name, { typeOnly }]) => `  ${name}${typeOnly ? ' (type)' : ''}`);
+    return [`${entry} exports:`, ...lines.sort()].join('\n');
+  });
+  const header =
+    'The public interface of aiowire. Written by `npm run api`; see docs/compatibility.md before changing it.';
+  const report = `${[header, ...lists, ...declarations].join('\n\n')}\n`;
+  return { report, declarations };
+}
