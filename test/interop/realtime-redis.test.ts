@@ -94,8 +94,8 @@ for (const RESP of [2, 3]) {
       broadcastOn(t, client, { prefix: 'x:' }),
     ];
     const [far, unrelated] = [two.subscribe('é *'), apart.subscribe('é *')];
-    await Promise.all([far.ready, unrelated.ready]);
     const near = one.subscribe('é *');
+    await Promise.all([near.ready, far.ready, unrelated.ready]);
     const messages = ['text', { a: [1] }, Buffer.of(0, 255), 'x'.repeat(1_000_000), ...Array(3000).keys()];
     await Promise.all(messages.map((data) => one.publish('é *', data)));
     for (const subscription of [near, far])
