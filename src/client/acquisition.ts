@@ -1,7 +1,9 @@
 // Gets one request its connection, from the pool or by opening one, within the two connect timeouts.
 import { hostAndPort, type Origin } from '../http/url.ts';
+import { AsyncContext } from '../runtime/async-context.ts';
 import { runInScope } from '../runtime/cancellation.ts';
 import { Deadline } from '../runtime/deadline.ts';
+import { afterInput } from '../runtime/timers.ts';
 import type { Call } from './call.ts';
 import type { Connection } from './connector/exchange.ts';
 import type { Claimant, Slot, Ticket } from './connector/pool.ts';
@@ -24,6 +26,9 @@ export class Acquisition implements Claimant {
   #ticket: Ticket | undefined;
   #opening: { slot: Slot; controller: AbortController; deadline: Deadline } | undefined;
   #deadline: Deadline | undefined;
+  /** Set while queued: the pool then calls from whichever request made room. */
+  #caller: AsyncContext | undefined;
+  #isStopped = false;
 
   constructor(call: Call, user: ConnectionUser, origin: Origin, route: Route, wantsFresh: boolean) {
     this.#call = call;
@@ -34,6 +39,13 @@ export class Acquisition implements Claimant {
   }
 
   start(): void {
+    // The server may have closed an idle connection while the event loop was too busy to hear of it.
+    if (this.#call.session.connector.pool.hasLongIdle(this.origin)) afterInput(() => this.#claim());
+    else this.#claim();
+  }
+
+  #claim(): void {
+    if (this.#isStopped) return;
     const { connector } = this.#call.session;
     if (connector.closed) this.onPoolClosed();
     else this.#ticket = connector.pool.acquire(this);
@@ -41,6 +53,7 @@ export class Acquisition implements Claimant {
 
   /** Leaves the queue, or gives up the connection that is being opened. */
   stop(reason: unknown): void {
+    this.#isStopped = true;
     this.#deadline?.cancel();
     if (this.#ticket !== undefined) this.#call.session.connector.pool.withdraw(this.#ticket);
     const opening = this.#opening;
@@ -52,6 +65,7 @@ export class Acquisition implements Claimant {
   }
 
   onQueued(): void {
+    this.#caller = new AsyncContext();
     this.#startClock();
     this.#call.tracer?.notify('onConnectionQueuedStart', {});
   }
@@ -67,7 +81,7 @@ export class Acquisition implements Claimant {
     this.#leaveQueue();
     this.#startClock();
     // The connection will outlive this request, so it must not carry the request's ambient signal.
-    runInScope(undefined, () => this.#open(slot));
+    void (this.#caller ?? new AsyncContext()).run(() => runInScope(undefined, () => this.#open(slot)));
   }
 
   onPoolClosed(): void {

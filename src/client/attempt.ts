@@ -5,6 +5,7 @@ import { UsageError } from '../collections/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import type { FieldList } from '../http/fields.ts';
 import { describeUrl, type HttpUrl, toWebUrl } from '../http/url.ts';
+import { inThisContext } from '../runtime/async-context.ts';
 import { Deadline } from '../runtime/deadline.ts';
 import { onRejection } from '../runtime/rejections.ts';
 import { Acquisition, type ConnectionUser } from './acquisition.ts';
@@ -26,6 +27,7 @@ import {
   SocketTimeoutError,
 } from './errors.ts';
 import { IncomingBody } from './incoming-body.ts';
+import type { Progress } from './options.ts';
 import type { ClientRequest } from './request.ts';
 import { readOnlyHeadersOf } from './request-fields.ts';
 import { outgoingHead } from './request-head.ts';
@@ -37,7 +39,7 @@ export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOw
   readonly url: HttpUrl;
   readonly head: OutgoingHead;
   readonly body: IncomingBody;
-  /** Set by a failure that allows another try. */
+  /** Set by a failure or an answer that allows another try. */
   retryHint: RetryHint;
   readonly #request: ClientRequest;
   readonly #acquisition: Acquisition;
@@ -47,6 +49,7 @@ export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOw
   #upload: Upload | undefined;
   #response: ClientResponse | undefined;
   #silence: Deadline | undefined;
+  #reportProgress: ((progress: Progress) => unknown) | undefined;
   #received = 0;
   #isPaused = false;
   #isOver = false;
@@ -70,6 +73,8 @@ export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOw
       this.#resolve = resolve;
       this.#reject = reject;
       if (body !== undefined) this.#upload = new Upload(this, this.#request, body, this.head);
+      const report = this.call.options?.onDownloadProgress;
+      this.#reportProgress = report && inThisContext(report);
       this.call.attach(this);
       this.#acquisition.start();
     });
@@ -114,7 +119,8 @@ export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOw
     this.#upload?.proceed();
   }
 
-  onHead(head: ResponseHead): void {
+  onHead(head: ResponseHead, hint?: RetryHint): void {
+    this.retryHint = hint;
     this.#upload?.onAnswer(head.status);
     this.#response = new ClientResponse(this, head);
     this.#resolve(this.#response);
@@ -122,7 +128,7 @@ export class Attempt implements Step, ConnectionUser, ExchangeListener, UploadOw
 
   onBody(data: Buffer): void {
     this.body.add(data);
-    const report = this.call.options?.onDownloadProgress;
+    const report = this.#reportProgress;
     if (report === undefined) return;
     this.#received += data.length;
     try {

@@ -2,6 +2,7 @@
 // retries lie between. It is what the total timeout, the signals and closing the session act on.
 import type { Payload } from '../body/payload.ts';
 import { describeUrl } from '../http/url.ts';
+import { ContextAbortController, inThisContext } from '../runtime/async-context.ts';
 import { abortable, currentSignal, onAbort } from '../runtime/cancellation.ts';
 import { Deadline } from '../runtime/deadline.ts';
 import { logs } from '../runtime/logging.ts';
@@ -65,7 +66,7 @@ export class Call {
   }
 
   get signal(): AbortSignal {
-    this.#controller ??= new AbortController();
+    this.#controller ??= new ContextAbortController();
     if (this.#abortion !== undefined) this.#controller.abort(this.#abortion.reason);
     return this.#controller.signal;
   }
@@ -121,7 +122,7 @@ export class Call {
   }
 
   closeAtEnd(payload: Payload): void {
-    this.#atEnd(() => closePayload(payload));
+    this.#atEnd(inThisContext(() => closePayload(payload)));
   }
 
   #atEnd(cleanup: () => void): void {

@@ -1,5 +1,7 @@
 // Timeouts do not keep the process running, so that an unread response cannot. But a caller who waits for a slot,
 // a resolver or a middleware may have no socket that does, and the process would then end under its feet.
+import { clearInterval, setInterval } from '../runtime/timers.ts';
+
 let waits = 0;
 let timer: NodeJS.Timeout | undefined;
 

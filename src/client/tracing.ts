@@ -1,7 +1,7 @@
-import { AsyncResource } from 'node:async_hooks';
 import type { Buffer } from 'node:buffer';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
 import type { CIMultiDict, CIMultiDictProxy } from '../collections/multidict.ts';
+import { AsyncContext } from '../runtime/async-context.ts';
 import { checkOptions } from '../runtime/options.ts';
 import type { ClientResponse } from './response.ts';
 import type { ClientSession } from './session.ts';
@@ -99,7 +99,7 @@ export class Tracer {
   readonly #traces: { config: TraceConfig<unknown>; context: unknown }[];
   readonly #onFailure: (error: unknown) => void;
   // Many events come from a pooled socket's callbacks; their hooks still belong in the caller's async context.
-  readonly #caller = new AsyncResource('aiowire.trace');
+  readonly #caller = new AsyncContext();
   #last: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -118,7 +118,7 @@ export class Tracer {
 
   /** Runs the hooks after those of earlier events. */
   emit<Name extends keyof TraceParams>(name: Name, params: TraceParams[Name]): Promise<void> {
-    const done = this.#caller.runInAsyncScope(() => this.#last.then(() => this.emitNow(name, params)));
+    const done = this.#caller.run(() => this.#last.then(() => this.emitNow(name, params)));
     this.#last = done.catch(() => {});
     return done;
   }

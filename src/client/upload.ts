@@ -4,6 +4,7 @@ import { toBuffer } from '../body/bytes.ts';
 import type { BodyWriter } from '../body/payload.ts';
 import { toError } from '../collections/errors.ts';
 import { onRejection } from '../runtime/rejections.ts';
+import { clearTimeout, setTimeout } from '../runtime/timers.ts';
 import type { ClientExchange, OutgoingHead } from './connector/exchange.ts';
 import { ClientPayloadError } from './errors.ts';
 import type { ClientRequest } from './request.ts';

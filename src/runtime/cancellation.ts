@@ -64,7 +64,7 @@ export function abortable<T>(promise: Promise<T>, signal: AbortSignal | undefine
   });
 }
 
-/** Waits for `ms`. Rejects early when the given signal or the ambient one aborts. */
+/** Waits for `ms`. Rejects early when the given signal or the ambient one aborts. It follows fake timers. */
 export async function sleep(ms: number, options?: Abortable): Promise<void> {
   const signals = [options?.signal, currentSignal()].filter((signal) => signal !== undefined);
   for (const signal of signals) signal.throwIfAborted();
@@ -72,11 +72,11 @@ export async function sleep(ms: number, options?: Abortable): Promise<void> {
   let listening: (() => void)[] = [];
   try {
     await new Promise((resolve, reject) => {
-      timer = setTimeout(resolve, Math.min(ms, 2 ** 31 - 1));
+      timer = globalThis.setTimeout(resolve, Math.min(ms, 2 ** 31 - 1));
       listening = signals.map((signal) => onAbort(signal, reject));
     });
   } finally {
-    clearTimeout(timer);
+    globalThis.clearTimeout(timer);
     for (const stop of listening) stop();
   }
 }

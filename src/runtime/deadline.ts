@@ -1,14 +1,19 @@
 // Timeouts that are nearly free to set and move. Deadlines that fall due at the same moment share one Node timer,
 // and long ones round up to a whole second so that many do. Moving a deadline later only changes a number: it
-// finds its new place when the old one comes due.
+// finds its new place when the old one comes due. Node runs timers before it reads sockets, so a deadline expires
+// only after one more look at them: what it waits for may have come while the event loop was busy.
 import { performance } from 'node:perf_hooks';
+import { sharedContext } from './async-context.ts';
+import { clearTimeout, setImmediate, setTimeout } from './timers.ts';
 
 const NEVER = Number.POSITIVE_INFINITY;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
+/** A timer this late has met a stall, and peers get this long to answer what we could not send during it. */
+const STALL_MS = 100;
 
 interface Slot {
   readonly dueAt: number;
-  readonly timer: NodeJS.Timeout;
+  timer: NodeJS.Timeout;
   readonly deadlines: Set<Deadline>;
   holders: number;
 }
@@ -40,6 +45,11 @@ export class Deadline {
     this.#joinSlot();
   }
 
+  /** Whether the time is up, though the event loop has not yet come round to saying so. */
+  get isOverdue(): boolean {
+    return this.#dueAt <= performance.now();
+  }
+
   /** Stops the clock but keeps the place, for a deadline that will soon be started again. */
   suspend(): void {
     this.#dueAt = NEVER;
@@ -55,7 +65,8 @@ export class Deadline {
     const dueAt = Math.min(this.#dueAt, performance.now() + LONGEST_TIMER_MS);
     let slot = slots.get(dueAt);
     if (slot === undefined) {
-      const timer = setTimeout(Deadline.#expire, Math.max(1, Math.floor(dueAt - performance.now())), dueAt).unref();
+      const delayMs = Math.max(1, Math.floor(dueAt - performance.now()));
+      const timer = sharedContext.run(() => setTimeout(Deadline.#onTimer, delayMs, dueAt).unref());
       slot = { dueAt, timer, deadlines: new Set(), holders: 0 };
       slots.set(dueAt, slot);
     }
@@ -76,10 +87,19 @@ export class Deadline {
     }
   }
 
-  static #expire(dueAt: number): void {
+  static #onTimer(dueAt: number): void {
     const slot = slots.get(dueAt) as Slot;
     slots.delete(dueAt);
     const now = performance.now();
+    const expire = (): void => void setImmediate(Deadline.#expire, slot, now);
+    if (now - dueAt < STALL_MS) expire();
+    else {
+      slot.timer = setTimeout(expire, STALL_MS);
+      if (slot.holders === 0) slot.timer.unref();
+    }
+  }
+
+  static #expire(slot: Slot, now: number): void {
     for (const deadline of slot.deadlines) {
       deadline.#leaveSlot();
       if (deadline.#dueAt <= now) {

@@ -1,4 +1,5 @@
 import { AiowireError } from '../collections/errors.ts';
+import { AsyncContext, ContextAbortController } from './async-context.ts';
 import { type Abortable, abortable, runInScope } from './cancellation.ts';
 import { logs } from './logging.ts';
 
@@ -22,7 +23,9 @@ export class Job<T = unknown> {
   readonly name: string;
   readonly #fn: JobFunction<T>;
   readonly #onClosed: (job: Job) => void;
-  readonly #controller = new AbortController();
+  readonly #controller = new ContextAbortController();
+  /** A job that had to wait is started by whichever other job ends. */
+  readonly #context = new AsyncContext();
   readonly #result: Promise<T>;
   #resolve!: (value: never) => void;
   #reject!: (error: unknown) => void;
@@ -88,7 +91,11 @@ export class Job<T = unknown> {
   }
 
   /** @internal */
-  async start(): Promise<void> {
+  start(): void {
+    void this.#context.run(() => this.#run());
+  }
+
+  async #run(): Promise<void> {
     this.#state = 'active';
     const { signal } = this.#controller;
     try {

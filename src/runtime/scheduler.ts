@@ -100,7 +100,7 @@ export class Scheduler implements Iterable<Job> {
       if (this.#closed || this.#active.size >= limitOf(this.limit)) return;
       this.#pending.delete(job);
       this.#active.add(job);
-      void job.start();
+      job.start();
     }
   }
 }

@@ -3,14 +3,21 @@
 import { Buffer } from 'node:buffer';
 import type { Writable } from 'node:stream';
 import { Fifo } from '../collections/fifo.ts';
+import { sharedContext } from './async-context.ts';
 import { Deadline } from './deadline.ts';
+import { setImmediate } from './timers.ts';
 
 const HIGH_WATER_MARK = 64 * 1024;
-const SLICE_SIZE = 1024 * 1024;
+/** Node tells of a write only when all of it has gone, so this much must go within the time for a stall. */
+const SLICE_SIZE = 64 * 1024;
 const WORTH_COPYING = 16 * 1024;
 const NOTHING = Buffer.alloc(0);
 
 let due: SocketWriter[] = [];
+
+function scheduleFlush(): void {
+  setImmediate(flushDue);
+}
 
 function flushDue(): void {
   const writers = due;
@@ -60,7 +67,7 @@ export class SocketWriter {
     }
     if (!this.#scheduled && this.#bytesInFlight === 0) {
       this.#scheduled = true;
-      if (due.push(this) === 1) setImmediate(flushDue);
+      if (due.push(this) === 1) sharedContext.run(scheduleFlush);
     }
   }
 

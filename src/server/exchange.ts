@@ -9,6 +9,7 @@ import type { HttpProcessingError } from '../http/errors.ts';
 import type { FieldList } from '../http/fields.ts';
 import type { RequestHead } from '../http/request-head.ts';
 import { forbidsBody, reasonPhrase } from '../http/status.ts';
+import { ContextAbortController } from '../runtime/async-context.ts';
 import { RequestAbortedError } from './errors.ts';
 import { LengthCheck } from './length-check.ts';
 
@@ -88,7 +89,7 @@ export abstract class Exchange {
 
   get signal(): AbortSignal {
     if (this.#controller === undefined) {
-      this.#controller = new AbortController();
+      this.#controller = new ContextAbortController();
       if (this.failure !== undefined) this.#controller.abort(this.failure);
     }
     return this.#controller.signal;

@@ -5,6 +5,7 @@ import {
   type ConnectorOptions,
   type Opening,
 } from '../client/connector/connector.ts';
+import { AsyncContext } from '../runtime/async-context.ts';
 import { abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { acceptConnection } from '../server/listener.ts';
@@ -21,6 +22,8 @@ export interface AppConnectorOptions extends ConnectorOptions, AppRunnerOptions 
  */
 export class AppConnector extends BaseConnector {
   readonly runner: AppRunner;
+  /** Over a wire, a server does not see the stores of its callers. */
+  readonly #context = new AsyncContext();
 
   constructor(app: Application, options: AppConnectorOptions = {}) {
     checkOptions('AppConnector', options, { ...CONNECTOR_OPTIONS, ...APP_RUNNER_KINDS });
@@ -38,7 +41,11 @@ export class AppConnector extends BaseConnector {
   }
 
   /** @internal */
-  async openSocket({ origin, route, signal }: Opening): Promise<Duplex> {
+  openSocket(opening: Opening): Promise<Duplex> {
+    return this.#context.run(() => this.#connect(opening));
+  }
+
+  async #connect({ origin, route, signal }: Opening): Promise<Duplex> {
     await abortable(this.runner.setup(), signal);
     const [near, far] = MemorySocket.pair();
     const { server } = this.runner;

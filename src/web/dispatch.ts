@@ -3,6 +3,7 @@
 import { performance } from 'node:perf_hooks';
 import { inspect } from 'node:util';
 import { AiowireError, kindOf } from '../collections/errors.ts';
+import { AsyncContext } from '../runtime/async-context.ts';
 import { serverChannels } from '../runtime/diagnostics.ts';
 import { isCausedBy } from '../runtime/job.ts';
 import { HTTPException } from './exceptions/http-exception.ts';
@@ -14,8 +15,10 @@ import { StreamResponse } from './stream-response.ts';
 const PEER_LEFT = 499;
 
 export function dispatch(request: Request): void {
-  if (serverChannels.start.hasSubscribers) serverChannels.begin(request, () => callHandler(request));
-  else callHandler(request);
+  // A context of its own, so that a handler's `enterWith` does not reach the connection's next request.
+  const start = (): void => new AsyncContext().run(() => callHandler(request));
+  if (serverChannels.start.hasSubscribers) serverChannels.begin(request, start);
+  else start();
 }
 
 function callHandler(request: Request): void {
@@ -24,13 +27,20 @@ function callHandler(request: Request): void {
     if (result instanceof StreamResponse) answer(request, result);
     else {
       Promise.resolve(result).then(
-        (response) => answer(request, response),
-        (error) => recover(request, error),
+        (response) => resume(request, answer, response),
+        (error) => resume(request, recover, error),
       );
     }
   } catch (error) {
     void recover(request, error);
   }
+}
+
+/** Bodies, hooks and logs still belong to the request after its middlewares have returned, so they see their stores. */
+function resume(request: Request, step: (request: Request, outcome: unknown) => unknown, outcome: unknown): void {
+  const { innermost } = request.context;
+  if (innermost === undefined) step(request, outcome);
+  else innermost.run(() => step(request, outcome));
 }
 
 /** `who` returned `result`, which should have been a response. */

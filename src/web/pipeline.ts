@@ -1,4 +1,6 @@
 // Wraps a route's handler in the middlewares of its application and of those above it, once, at start-up.
+
+import { AsyncContext } from '../runtime/async-context.ts';
 import type { Application } from './application.ts';
 import { notAResponse } from './dispatch.ts';
 import type { Handler, Middleware } from './handler.ts';
@@ -39,6 +41,7 @@ function checked(who: string, link: Handler): Next {
   };
   return (request) => {
     try {
+      request.context.innermost = new AsyncContext();
       const result = link(request);
       if (result instanceof StreamResponse) return Promise.resolve(check(result, request));
       return Promise.resolve(result).then((response) => check(response, request));

@@ -1,3 +1,4 @@
+import type { AsyncContext } from '../runtime/async-context.ts';
 import type { Scope } from '../runtime/cancellation.ts';
 import type { WorkTracker } from '../runtime/work.ts';
 import type { Exchange } from '../server/exchange.ts';
@@ -40,6 +41,8 @@ export class RequestContext {
   allowedMethods: readonly string[] | undefined;
   /** The application whose middleware or handler is running. */
   app: Application | undefined;
+  /** Where the last middleware or handler to be reached was called. */
+  innermost: AsyncContext | undefined;
   /** The response that has been prepared. */
   response: StreamResponse | undefined;
   prepareHooks: readonly PrepareHook[] | undefined;

@@ -25,6 +25,7 @@ export abstract class ResponseHeadBuilder {
   #headers: OutgoingHeaders | undefined;
   /** The Content-Type for as long as `#headers` is not built. */
   #contentTypeField: string | undefined;
+  #defaultType: string | undefined;
   #cookieLines: Map<string, string> | undefined;
   #state: State<'response'> | undefined;
   #close = false;
@@ -157,12 +158,20 @@ export abstract class ResponseHeadBuilder {
     else this.#setOrDelete('Content-Type', value);
   }
 
+  /** Gives the type that goes with a body, unless the handler has chosen one. @internal */
+  defaultTypeTo(type: string | undefined): void {
+    if (this.contentTypeField !== undefined) return;
+    this.contentTypeField = type;
+    this.#defaultType = type;
+  }
+
   /** @internal */
   adoptHead(source: ResponseHeadBuilder): void {
     this.#status = source.#status;
     this.#reason = source.#reason;
     this.#headers = source.#headers && new OutgoingHeaders(source.#headers);
     this.#contentTypeField = source.#contentTypeField;
+    this.#defaultType = source.#defaultType;
     this.#state = source.#state;
     this.#close = source.#close;
   }
@@ -179,6 +188,8 @@ export abstract class ResponseHeadBuilder {
   finalHead(contentLength: number | undefined): ResponseHead {
     this.#isFinal = true;
     const status = this.#status;
+    // A cache copies a 304's fields over those that it holds.
+    if (status === 304 && this.contentTypeField === this.#defaultType) this.contentTypeField = undefined;
     const type = this.#contentTypeField;
     let fields: string[];
     if (this.#headers !== undefined) fields = this.#listFields(this.#headers);

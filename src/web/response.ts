@@ -127,6 +127,13 @@ export class Response extends StreamResponse {
   }
 
   /** @internal */
+  override lengthOf(whole: Chunk, exchange: Exchange): number | undefined {
+    // A handler for HEAD that gives neither a body nor a length has not said that the resource is empty.
+    const isUntold = this.content === undefined && exchange.head.method === 'HEAD';
+    return isUntold ? super.contentLength : byteLength(whole);
+  }
+
+  /** @internal */
   override bind(request: Request): Exchange {
     const exchange = super.bind(request);
     this.releaseWith(request);
@@ -157,11 +164,12 @@ export class Response extends StreamResponse {
     if (body === undefined || body === null) this.content = undefined;
     else if (typeof body === 'string' || body instanceof Uint8Array) {
       this.content = body;
-      this.contentTypeField ??= typeof body === 'string' ? PLAIN_TEXT : BYTES;
+      this.defaultTypeTo(typeof body === 'string' ? PLAIN_TEXT : BYTES);
     } else {
       const payload = getPayload(body);
       this.content = payload;
       this.#unclosed = [...(this.#unclosed ?? []), payload];
+      this.defaultTypeTo(payload.headers.get('Content-Type'));
       for (const [name, value] of payload.headers) this.headers.setDefault(name, value);
     }
   }
@@ -180,6 +188,6 @@ export function jsonResponse(data: unknown, options?: JsonResponseOptions): Resp
     response = new Response({ status, reason, headers, contentType, text: contentType && '' });
   }
   response.content = content;
-  response.contentTypeField ??= JSON_TEXT;
+  response.defaultTypeTo(JSON_TEXT);
   return response;
 }

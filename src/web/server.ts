@@ -5,6 +5,7 @@ import type { HttpProcessingError } from '../http/errors.ts';
 import { currentScope, runInScope } from '../runtime/cancellation.ts';
 import { checkLogger, LogChannel, type Logger, logs } from '../runtime/logging.ts';
 import { checkOptions, type OptionKinds, withDefaults } from '../runtime/options.ts';
+import { setImmediate } from '../runtime/timers.ts';
 import { WorkTracker } from '../runtime/work.ts';
 import type { ServerConnection } from '../server/connection.ts';
 import type { Exchange, Peer } from '../server/exchange.ts';
@@ -106,7 +107,7 @@ export class Server {
       exchange.countsBytes = true;
     }
     this.work.begin();
-    // Without cancellation there is still a scope to leave: an in-memory client calls from inside its own.
+    // Without cancellation there is still a scope to leave: an adapter may be called from inside one.
     if (this.#handlerCancellation) runInScope(new RequestScope(exchange, this.work), () => dispatch(request));
     else if (currentScope() === undefined) dispatch(request);
     else runInScope(undefined, () => dispatch(request));

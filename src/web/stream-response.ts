@@ -1,12 +1,13 @@
 // How any response is sent. Opening it settles the head (the subclass first, then hooks, then compression); the head
 // goes out on `prepare`, or else with the first bytes, so that a body that fails at once can still become a 500.
-
+// A body that is slow to begin does not hold the head back.
 import { Buffer } from 'node:buffer';
 import { CompressingWriter, type ContentCoding, compress } from '../body/content-coding.ts';
 import type { BodyWriter } from '../body/payload.ts';
 import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
 import { forbidsBody } from '../http/status.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
+import { Deadline } from '../runtime/deadline.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { byteLength, type Chunk, type Exchange, type ResponseHead } from '../server/exchange.ts';
 import { LengthCheck } from '../server/length-check.ts';
@@ -24,6 +25,8 @@ interface BodyFilter {
 }
 
 const DONE = Promise.resolve();
+/** Long enough for a file to fail to open. */
+const FIRST_BYTES_WAIT_MS = 50;
 
 /** A response that the handler writes piece by piece. Every other response extends it. */
 export class StreamResponse extends ResponseHeadBuilder {
@@ -107,7 +110,7 @@ export class StreamResponse extends ResponseHeadBuilder {
     if (whole === undefined) return this.#open(request).then(() => this.writeEof());
     const exchange = this.bind(request);
     this.#ending = DONE;
-    this.#head = this.finalHead(byteLength(whole));
+    this.#head = this.finalHead(this.lengthOf(whole, exchange));
     exchange.respond(this.#head, whole);
     return undefined;
   }
@@ -118,6 +121,11 @@ export class StreamResponse extends ResponseHeadBuilder {
   /** For subclasses: the body, if all of it is in memory. @internal */
   wholeBody(): Chunk | undefined {
     return undefined;
+  }
+
+  /** For subclasses: the Content-Length that goes with a whole body. @internal */
+  lengthOf(whole: Chunk, _exchange: Exchange): number | undefined {
+    return byteLength(whole);
   }
 
   /** For subclasses: writes a body that is not in memory. @internal */
@@ -169,12 +177,15 @@ export class StreamResponse extends ResponseHeadBuilder {
     if (this.status < 200) throw new UsageError(`${this.status} is not a status that can end a request`);
     let whole = this.wholeBody();
     const { contentLength } = this;
-    const coding = this.#compression && whole?.length !== 0 && negotiateCompression(request, this, this.#compression);
+    const coding =
+      this.#compression &&
+      (whole?.length !== 0 || this.status === 304) &&
+      negotiateCompression(request, this, this.#compression);
     if (coding && whole !== undefined)
       whole = await compress(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
     else if (coding && this.#hasBody) this.#startCompressor(coding, request, contentLength);
     this.#whole = whole;
-    if (whole !== undefined) this.#head = this.finalHead(byteLength(whole));
+    if (whole !== undefined) this.#head = this.finalHead(this.lengthOf(whole, exchange));
     else this.#head = this.finalHead(coding ? undefined : contentLength);
   }
 
@@ -217,12 +228,28 @@ export class StreamResponse extends ResponseHeadBuilder {
     return (this.#filter ?? exchange).write(chunk);
   }
 
+  async #streamBody(exchange: Exchange): Promise<void> {
+    const patience = new Deadline(() => {
+      try {
+        this.#start();
+      } catch {
+        // The body's first write meets the same error.
+      }
+    });
+    if (!this.prepared) patience.start(FIRST_BYTES_WAIT_MS);
+    try {
+      await this.writeBody({ write: async (chunk) => this.#write(chunk) }, exchange);
+    } finally {
+      patience.cancel();
+    }
+  }
+
   async #end(last: Chunk | undefined): Promise<void> {
     const exchange = this.#exchange as Exchange;
     const head = this.#head as ResponseHead;
     if (this.#whole !== undefined && exchange.phase === 'unanswered') return exchange.respond(head, this.#whole);
     if (this.#whole !== undefined) await this.#write(this.#whole);
-    else if (this.#hasBody) await this.writeBody({ write: async (chunk) => this.#write(chunk) }, exchange);
+    else if (this.#hasBody) await this.#streamBody(exchange);
     if (last !== undefined) await this.#write(last);
     await this.#filter?.end();
     if (exchange.phase !== 'answered' || this.#hasBody) this.#start().endStream();

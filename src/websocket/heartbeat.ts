@@ -35,8 +35,7 @@ export class Heartbeat {
   }
 
   #onSilence(): void {
-    // Timers run before input is read, so after a busy spell the answer may be there already.
-    if (this.#state === 'awaiting an answer') setImmediate(() => this.#judge());
+    if (this.#state === 'awaiting an answer') this.#judge();
     else {
       this.#state = 'pinging';
       this.#owner.probe().then(
@@ -53,7 +52,6 @@ export class Heartbeat {
   }
 
   #judge(): void {
-    if (this.#state !== 'awaiting an answer') return;
     const message = `The peer did not answer a ping within ${this.#intervalMs / 2} ms (half of heartbeatMs)`;
     if (this.#owner.isListening) this.#owner.abort(abnormalClosure('ERR_WS_HEARTBEAT_TIMEOUT', message));
     else this.noteLife();

@@ -173,8 +173,8 @@ test('a peer that only half-closed gets its response, whole or streamed', async 
     if (path === '/whole') return say(`aborted: ${signal.aborted}`)();
     const response = new web.StreamResponse();
     await response.prepare(request);
-    await probed();
-    await probed();
+    // Longer than a peer that had seen the stream begin would be given.
+    await web.sleep(1200);
     await response.write(`aborted: ${signal.aborted}`);
     return response;
   });

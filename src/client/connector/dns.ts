@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import { toError } from '../../collections/errors.ts';
+import { ContextAbortController } from '../../runtime/async-context.ts';
 import { abortable } from '../../runtime/cancellation.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { ClientConnectorDNSError } from '../errors.ts';
@@ -9,6 +10,8 @@ import type { Tracer } from '../tracing.ts';
 const dns = lazyModule<typeof import('node:dns/promises')>('node:dns/promises');
 
 const MAX_CACHED_HOSTS = 1000;
+/** It doubles with each try, since a question to the system's resolver holds one of Node's few threads. */
+const FIRST_PATIENCE_MS = 1000;
 
 /** 4 or 6 for that IP version alone, 0 for both. */
 export type AddressFamily = 0 | 4 | 6;
@@ -27,10 +30,17 @@ export class DefaultResolver implements Resolver {
   }
 }
 
-interface Lookup {
-  readonly addresses: Promise<readonly string[]>;
-  readonly controller: AbortController;
-  waiters: number;
+/** One name that is being looked up, perhaps more than once. The first outcome serves all who wait. */
+class Lookup {
+  settle!: { resolve(addresses: readonly string[]): void; reject(error: unknown): void };
+  readonly addresses = new Promise<readonly string[]>((resolve, reject) => {
+    this.settle = { resolve, reject };
+  });
+  readonly controller = new ContextAbortController();
+  waiters = 0;
+  tries = 0;
+  /** From then on, a newcomer does not trust that the last question will be answered. */
+  askAgainAt = 0;
 }
 
 /** Remembers answers, and lets requests for one name share a look-up. @internal */
@@ -65,31 +75,30 @@ export class DnsCache {
       return rotated(answer.addresses, ++answer.uses);
     }
 
-    const running = this.#lookups.get(host);
-    tracer?.notify(running ? 'onDnsCacheHit' : 'onDnsCacheMiss', { host });
-    if (running === undefined) tracer?.notify('onDnsResolvehostStart', { host });
-    const lookup = running ?? this.#startLookup(host);
+    const lookup = this.#lookups.get(host) ?? new Lookup();
+    this.#lookups.set(host, lookup);
+    const asks = lookup.askAgainAt <= performance.now();
+    tracer?.notify(asks ? 'onDnsCacheMiss' : 'onDnsCacheHit', { host });
+    if (asks) {
+      tracer?.notify('onDnsResolvehostStart', { host });
+      lookup.askAgainAt = performance.now() + FIRST_PATIENCE_MS * 2 ** lookup.tries++;
+      this.#ask(host, lookup.controller.signal).then(lookup.settle.resolve, lookup.settle.reject);
+    }
     lookup.waiters++;
     try {
       const addresses = await abortable(lookup.addresses, signal);
-      if (running === undefined) tracer?.notify('onDnsResolvehostEnd', { host });
+      if (asks) tracer?.notify('onDnsResolvehostEnd', { host });
       return addresses;
     } catch (cause) {
+      if (asks) lookup.askAgainAt = 0;
       signal.throwIfAborted();
       throw new ClientConnectorDNSError(peer, `the name was not resolved (${toError(cause).message})`, { cause });
     } finally {
       if (--lookup.waiters === 0) {
         this.#lookups.delete(host);
-        if (signal.aborted) lookup.controller.abort(signal.reason);
+        if (signal.aborted || lookup.tries > 1) lookup.controller.abort(signal.reason);
       }
     }
-  }
-
-  #startLookup(host: string): Lookup {
-    const controller = new AbortController();
-    const lookup = { addresses: this.#ask(host, controller.signal), controller, waiters: 0 };
-    this.#lookups.set(host, lookup);
-    return lookup;
   }
 
   async #ask(host: string, signal: AbortSignal): Promise<readonly string[]> {

@@ -26,16 +26,17 @@ export interface ResponseHead {
 
 /**
  * What a failure says about sending the request again. `stale`: a connection that had been used before closed with
- * no answer. `refused`: the server said that it did not process the request.
+ * no answer, or with the 408 that ends an idle one. `refused`: the server said that it did not process the request.
+ * `overflow`: the same, from a connection that took other requests before it was used up.
  */
-export type RetryHint = 'stale' | 'refused' | undefined;
+export type RetryHint = 'stale' | 'refused' | 'overflow' | undefined;
 
 /** Hears of one response. Nothing follows `onEnd` or `onError`, and no method may throw. */
 export interface ExchangeListener {
   /** Bytes arrived, of whatever kind. */
   onActivity(): void;
   onContinue(): void;
-  onHead(head: ResponseHead): void;
+  onHead(head: ResponseHead, hint?: RetryHint): void;
   /** `data` is the listener's to keep. */
   onBody(data: Buffer): void;
   onEnd(trailers: FieldList): void;

@@ -3,6 +3,7 @@
 import { isIP, type Socket } from 'node:net';
 import { toError } from '../../collections/errors.ts';
 import { onAbort } from '../../runtime/cancellation.ts';
+import { clearTimeout, setTimeout } from '../../runtime/timers.ts';
 
 /**
  * Resolves with the first socket to connect. The next address is tried when one fails, or after `delayMs`

@@ -1,6 +1,7 @@
 // One HTTP/1.1 connection. It carries one exchange at a time, so it is its own `ClientExchange`. It goes back to
 // the pool only when both messages are complete and no byte is left over.
 import { Buffer } from 'node:buffer';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { toError, UsageError } from '../../collections/errors.ts';
 import { type FieldList, findField } from '../../http/fields.ts';
@@ -9,6 +10,7 @@ import type { HeadLimits } from '../../http1/chunked-reader.ts';
 import { malformed } from '../../http1/errors.ts';
 import { type Http1ResponseHead, ResponseParser } from '../../http1/response-parser.ts';
 import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, requestLine } from '../../http1/writers.ts';
+import { wasReset } from '../../runtime/reset-watch.ts';
 import { SocketWriter } from '../../runtime/socket-writer.ts';
 import { ServerDisconnectedError } from '../errors.ts';
 import {
@@ -46,9 +48,10 @@ export class Http1Connection implements Connection, ClientExchange {
   readonly #writer: SocketWriter;
   readonly #parser: ResponseParser;
   #listener: ExchangeListener | undefined;
-  #state: 'idle' | 'sent' | 'receiving' | 'complete' | 'switched' | 'closed' = 'idle';
+  #state: 'idle' | 'sent' | 'receiving' | 'complete' | 'ended by close' | 'switched' | 'closed' = 'idle';
   #wasUsed = false;
   #outlivesWrites = false;
+  #writeFailure: NodeJS.ErrnoException | undefined;
   #paused = false;
   #keepAlive = false;
   #interimResponses = 0;
@@ -80,10 +83,7 @@ export class Http1Connection implements Connection, ClientExchange {
     this.#interimResponses = 0;
     this.#parser.requestMethod = head.method;
     this.#unsent = bodySize === 'none' ? 0 : bodySize === 'unknown' ? Number.POSITIVE_INFINITY : bodySize;
-    if (this.#unsent > 0 && !this.#outlivesWrites) {
-      this.#outlivesWrites = true;
-      outliveRefusedWrites(this.#socket);
-    }
+    if (this.#unsent > 0) this.#outliveWrites();
     if (head.fields !== this.#lastFields) this.#formatFields(head.fields);
     const target = this.#settings.proxyFields === undefined ? head.target : head.origin.text + head.target;
     const framing = bodySize === 'none' ? '' : framingLine(bodySize);
@@ -92,6 +92,15 @@ export class Http1Connection implements Connection, ClientExchange {
     );
     holdProcess(this.#socket, true);
     return this;
+  }
+
+  #outliveWrites(): void {
+    if (this.#outlivesWrites) return;
+    this.#outlivesWrites = true;
+    outliveRefusedWrites(this.#socket, (error) => {
+      this.#writeFailure = error;
+      if (this.#state === 'ended by close') this.#finishUnlessCut();
+    });
   }
 
   #formatFields(fields: FieldList): void {
@@ -183,7 +192,8 @@ export class Http1Connection implements Connection, ClientExchange {
       this.#state = 'switched';
       this.#socket.pause();
       listener.onHead(head);
-    } else if (!this.#isInterim) listener.onHead(head);
+    } else if (!this.#isInterim)
+      listener.onHead(head, this.#wasUsed && head.status === 408 && !head.keepAlive ? 'stale' : undefined);
     else if (++this.#interimResponses > MAX_INTERIM_RESPONSES) {
       throw malformed(`The server sent more than ${MAX_INTERIM_RESPONSES} interim responses`);
     } else if (head.status === 100) listener.onContinue();
@@ -220,11 +230,25 @@ export class Http1Connection implements Connection, ClientExchange {
     } catch (error) {
       this.close(toError(error));
     }
-    if (this.#state === 'complete') this.#finish(false);
+    if (this.#state === 'complete' || this.#state === 'ended by close') this.#finishUnlessCut();
     else if (this.#listener === undefined) this.close();
     else
       this.#fail(new ServerDisconnectedError(`${this.#settings.origin} closed the connection without answering`), true);
   };
+
+  /**
+   * A body without framing is whole only if the server closed before any reset. Node reports a plain end for a reset
+   * that came with the last bytes or that a write met first. A write tells them apart: EPIPE means closed first.
+   */
+  #finishUnlessCut(): void {
+    const failure = this.#writeFailure;
+    if (failure === undefined && this.#state === 'complete' && wasReset(this.#socket as Socket)) {
+      this.#state = 'ended by close';
+      this.#outliveWrites();
+      this.#socket.write('');
+    } else if (failure === undefined || failure.code === 'EPIPE') this.#finish(false);
+    else this.#onSocketError(failure);
+  }
 
   readonly #onSocketError = (error: Error): void => {
     this.#fail(connectionFailure(this.#settings.origin, error), isReset(error));

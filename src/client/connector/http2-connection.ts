@@ -8,6 +8,7 @@ import type { Duplex } from 'node:stream';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
+import { setImmediate } from '../../runtime/timers.ts';
 import { ServerDisconnectedError } from '../errors.ts';
 import {
   type ClientExchange,

@@ -9,6 +9,7 @@ import { forbidsBody, reasonPhrase } from '../../http/status.ts';
 import { HttpVersion20 } from '../../http/version.ts';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
 import { headTooLarge, truncated } from '../../http1/errors.ts';
+import { setImmediate, soon } from '../../runtime/timers.ts';
 import { ServerDisconnectedError } from '../errors.ts';
 import type { ClientExchange, ExchangeListener, OutgoingHead, RetryHint } from './exchange.ts';
 
@@ -65,7 +66,7 @@ export class Http2Exchange implements ClientExchange {
       if (!endStream) this.#upload = new AbortController();
       stream = session.request(headersOf(head), { endStream, signal: this.#upload?.signal });
     } catch (cause) {
-      queueMicrotask(() => this.#failToStart(cause as Error));
+      soon(() => this.#failToStart(cause as Error));
       return;
     }
     this.#stream = stream;
@@ -117,7 +118,7 @@ export class Http2Exchange implements ClientExchange {
     if (cause instanceof TypeError) this.fail(new ArgumentError(cause.message, undefined, { cause }));
     else {
       this.#owner.drain();
-      this.fail(new ServerDisconnectedError(`${this.#owner.origin} takes no more requests`, { cause }), 'refused');
+      this.fail(new ServerDisconnectedError(`${this.#owner.origin} takes no more requests`, { cause }), this.#refusal);
     }
     this.#owner.onStreamClosed();
   }
@@ -193,7 +194,7 @@ export class Http2Exchange implements ClientExchange {
   onConnectionLost(error: Error): void {
     const stream = this.#stream;
     if (!this.#hasHead)
-      this.fail(error, this.#wasRefused() ? 'refused' : this.#isOnUsedConnection ? 'stale' : undefined);
+      this.fail(error, this.#wasRefused() ? this.#refusal : this.#isOnUsedConnection ? 'stale' : undefined);
     else if (stream?.closed && stream.rstCode === NO_ERROR) {
       // The whole response has come, and only waits for a slow reader. Each read emits `data`.
       while (stream.read() !== null);
@@ -204,6 +205,11 @@ export class Http2Exchange implements ClientExchange {
   #wasRefused(): boolean {
     const stream = this.#stream;
     return stream?.id === undefined || stream.rstCode === REFUSED_STREAM || stream.id > this.#owner.lastStreamId;
+  }
+
+  get #refusal(): RetryHint {
+    const { lastStreamId } = this.#owner;
+    return lastStreamId > 0 && (this.#stream?.id ?? Number.POSITIVE_INFINITY) > lastStreamId ? 'overflow' : 'refused';
   }
 
   #onReset(stream: ClientHttp2Stream, cause?: Error): void {
@@ -219,7 +225,7 @@ export class Http2Exchange implements ClientExchange {
       const error = new ServerDisconnectedError(`The stream to ${origin} was reset without an answer, ${how}`, {
         cause,
       });
-      this.fail(error, this.#wasRefused() ? 'refused' : undefined);
+      this.fail(error, this.#wasRefused() ? this.#refusal : undefined);
     }
   }
 

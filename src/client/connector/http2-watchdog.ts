@@ -2,6 +2,8 @@
 // on Node 20 after some protocol errors. So a busy connection that has gone quiet is given a frame, to see it leave.
 import type { ClientHttp2Session } from 'node:http2';
 import type { Socket } from 'node:net';
+import { wasReset } from '../../runtime/reset-watch.ts';
+import { clearInterval, setInterval } from '../../runtime/timers.ts';
 
 const INTERVAL_MS = 500;
 /** node:http2 ends a session that has ten. */
@@ -64,8 +66,6 @@ export class Http2Watchdog {
   }
 
   get #mayBeCongested(): boolean {
-    const socket = this.#socket;
-    const wasReset = socket.localAddress !== undefined && socket.remoteAddress === undefined;
-    return !wasReset && socket.bytesWritten - this.#confirmed > SMALL_BACKLOG;
+    return !wasReset(this.#socket) && this.#socket.bytesWritten - this.#confirmed > SMALL_BACKLOG;
   }
 }

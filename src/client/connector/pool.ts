@@ -1,6 +1,7 @@
 // Hands out connections within two limits. A connection takes a slot from when it starts to open until it carries
 // no exchange, however many it multiplexes. Waiting is fair: first come, first served for each host, and the
-// hosts take turns.
+// hosts take turns. Whoever waits only to learn whether a connection multiplexes steps out of the line meanwhile.
+import { performance } from 'node:perf_hooks';
 import { Fifo } from '../../collections/fifo.ts';
 import type { Origin } from '../../http/url.ts';
 import { Deadline } from '../../runtime/deadline.ts';
@@ -9,6 +10,7 @@ import type { Connection, ConnectionOwner } from './exchange.ts';
 import type { Route } from './route.ts';
 
 const MAX_IDLE = 1000;
+const LONG_IDLE_MS = 20;
 const NO_ROUNDING = Number.POSITIVE_INFINITY;
 
 /** Whoever wants a connection. */
@@ -38,6 +40,9 @@ export interface Ticket {
   readonly host: Host;
 }
 
+/** A connection, room for a new one, or a line in which to wait for one that is being opened. */
+type Offer = Slot | 'new' | Fifo<Ticket>;
+
 class Host {
   readonly name: string;
   /** The slots in use. */
@@ -46,10 +51,10 @@ class Host {
   readonly idle: Slot[] = [];
   /** Those in use that multiplex. */
   readonly shared = new Set<Slot>();
-  readonly queue = new Fifo<Ticket>();
+  queue = new Fifo<Ticket>();
   hasTurn = false;
-  /** A connection that may turn out to multiplex, and is therefore worth waiting for. */
-  negotiating: Slot | undefined;
+  /** For each route, a connection that may turn out to multiplex, and is therefore worth waiting for. */
+  readonly negotiating = new Map<string, Slot>();
   mayMultiplex = true;
 
   constructor(name: string) {
@@ -59,6 +64,18 @@ class Host {
   get nextInLine(): Claimant | undefined {
     while (this.queue.first !== undefined && this.queue.first.claimant === undefined) this.queue.shift();
     return this.queue.first?.claimant;
+  }
+
+  /** Those who waited for `slot` return to the head of the line. False if nobody was to wait for it. */
+  endNegotiation(slot: Slot): boolean {
+    if (this.negotiating.get(slot.key) !== slot) return false;
+    this.negotiating.delete(slot.key);
+    const { followers } = slot;
+    if (followers === undefined) return true;
+    while (this.queue.length > 0) followers.push(this.queue.shift() as Ticket);
+    this.queue = followers;
+    slot.followers = undefined;
+    return true;
   }
 }
 
@@ -73,7 +90,9 @@ export class Slot implements ConnectionOwner {
   connection: Connection | undefined;
   /** Set until the connection is open. */
   opener: Claimant | undefined;
+  followers: Fifo<Ticket> | undefined;
   exchanges = 1;
+  idleSince = 0;
 
   constructor(pool: Pool, host: Host, opener: Claimant) {
     this.#pool = pool;
@@ -124,6 +143,12 @@ export class Pool {
     return { active: this.#busy, idle: this.#slots.size - this.#busy, waiting: this.#waiting };
   }
 
+  /** Whether the next connection to be reused for `origin` has been idle for more than a moment. */
+  hasLongIdle(origin: Origin): boolean {
+    const slot = this.#hosts.get(origin.text)?.idle.at(-1);
+    return slot !== undefined && performance.now() - slot.idleSince > LONG_IDLE_MS;
+  }
+
   /** Serves `claimant` at once, or returns its place in the queue. */
   acquire(claimant: Claimant): Ticket | undefined {
     const name = claimant.origin.text;
@@ -132,16 +157,17 @@ export class Pool {
       host = new Host(name);
       this.#hosts.set(name, host);
     }
+    let offer: Offer | undefined;
     if (host.nextInLine === undefined) {
       const hasRoom = this.#busy < this.#limits.limit && this.#turns.length === 0;
-      const offer = this.#findShared(host, claimant) ?? (hasRoom ? this.#findOwn(host, claimant) : undefined);
-      if (offer !== undefined) {
+      offer = this.#findShared(host, claimant) ?? (hasRoom ? this.#findOwn(host, claimant) : undefined);
+      if (offer !== undefined && !(offer instanceof Fifo)) {
         this.#grant(host, claimant, offer);
         return undefined;
       }
     }
     const ticket = { claimant, host };
-    host.queue.push(ticket);
+    (offer instanceof Fifo ? offer : host.queue).push(ticket);
     this.#countWaiting(1);
     if (this.#busy >= this.#limits.limit || this.#turns.length > 0) this.#awaitTurn(host);
     claimant.onQueued();
@@ -158,8 +184,7 @@ export class Pool {
   onOpened(slot: Slot, multiplexes: boolean): void {
     const { host } = slot;
     if (multiplexes) host.shared.add(slot);
-    if (multiplexes || host.negotiating === slot) host.mayMultiplex = multiplexes;
-    if (host.negotiating === slot) host.negotiating = undefined;
+    if (host.endNegotiation(slot) || multiplexes) host.mayMultiplex = multiplexes;
     this.serveWaiting(host);
   }
 
@@ -169,6 +194,7 @@ export class Pool {
     if (--slot.exchanges === 0) {
       this.#vacate(slot);
       host.idle.push(slot);
+      slot.idleSince = performance.now();
       const isSurplus = this.#slots.size - this.#busy > MAX_IDLE && host.nextInLine === undefined;
       if (this.#limits.forceClose || isSurplus) connection.close();
       else if (connection.idleLimitMs === undefined) slot.expiry.start(this.#limits.keepaliveTimeoutMs);
@@ -183,7 +209,7 @@ export class Pool {
     slot.expiry.cancel();
     if (slot.exchanges > 0) this.#vacate(slot);
     else host.idle.splice(host.idle.indexOf(slot), 1);
-    if (host.negotiating === slot) host.negotiating = undefined;
+    host.endNegotiation(slot);
     this.serveWaiting(host);
   }
 
@@ -191,6 +217,7 @@ export class Pool {
   close(error: Error): void {
     const claimants: Claimant[] = [];
     for (const host of this.#hosts.values()) {
+      for (const slot of host.negotiating.values()) host.endNegotiation(slot);
       while (host.nextInLine !== undefined) claimants.push(this.#takeNext(host));
     }
     for (const claimant of claimants) claimant.onPoolClosed();
@@ -213,7 +240,8 @@ export class Pool {
       // A host that is held up by its own connections gets a new turn when one of them changes.
       const offer = claimant && (this.#findShared(host, claimant) ?? this.#findOwn(host, claimant));
       if (offer === undefined) continue;
-      this.#grant(host, this.#takeNext(host), offer);
+      if (offer instanceof Fifo) offer.push(host.queue.shift() as Ticket);
+      else this.#grant(host, this.#takeNext(host), offer);
       this.#share(host);
       this.#awaitTurn(host);
     }
@@ -251,13 +279,16 @@ export class Pool {
     return undefined;
   }
 
-  #findOwn(host: Host, { route, wantsFresh }: Claimant): Slot | 'new' | undefined {
+  #findOwn(host: Host, { route, wantsFresh }: Claimant): Offer | undefined {
     if (host.busy >= this.#limits.limitPerHost) return undefined;
     for (let index = wantsFresh ? -1 : host.idle.length - 1; index >= 0; index--) {
       const slot = host.idle[index];
-      if (slot.key === route.key && (slot.connection as Connection).capacity > 0) return slot;
+      if (slot.key === route.key && (slot.connection as Connection).capacity > 0 && !slot.expiry.isOverdue) return slot;
     }
-    return host.mayMultiplex && host.negotiating?.key === route.key ? undefined : 'new';
+    const awaited = host.mayMultiplex ? host.negotiating.get(route.key) : undefined;
+    if (awaited === undefined) return 'new';
+    awaited.followers ??= new Fifo();
+    return awaited.followers;
   }
 
   #grant(host: Host, claimant: Claimant, offer: Slot | 'new'): void {
@@ -269,7 +300,7 @@ export class Pool {
       const slot = new Slot(this, host, claimant);
       this.#slots.add(slot);
       const negotiates = claimant.origin.secure && claimant.route.protocol === 'negotiate' && !this.#limits.forceClose;
-      if (negotiates) host.negotiating ??= slot;
+      if (negotiates && !host.negotiating.has(slot.key)) host.negotiating.set(slot.key, slot);
       claimant.onSlot(slot);
       return;
     }

@@ -20,12 +20,14 @@ export function connectionFailure(origin: string, cause: Error): ClientOSError {
 /**
  * A server that refuses an upload answers and closes, which makes the next write fail. Node would then destroy the
  * socket with the answer unread. This leaves such a write pending: the reading side gets the answer, then the end.
+ * Only one call hears of a reset, so `onRefused` gets what the reading side will miss.
  */
-export function outliveRefusedWrites(socket: Duplex): void {
+export function outliveRefusedWrites(socket: Duplex, onRefused: (error: Error) => void): void {
   type Done = (error?: Error | null) => void;
   const unlessReset = (done: Done): Done => {
     return (error) => {
       if (!error || !isReset(error) || socket.destroyed) done(error);
+      else onRefused(error);
     };
   };
   const { _write: write, _writev: writeMany } = socket;

@@ -22,6 +22,8 @@ export interface TlsPeer {
 
 export class TlsClient {
   readonly #sessions = new Map<string, Buffer>();
+  /** Under an interceptor such as nock, a handshake ends before `verify` is called. */
+  readonly #secured = new WeakSet<TLSSocket>();
 
   /** Starts a handshake, on a new connection or on an open one. Nothing may be sent before `verify` resolves. */
   start(peer: TlsPeer, transport: NetConnectOpts | { socket: Duplex }): TLSSocket {
@@ -47,17 +49,18 @@ export class TlsClient {
     } as ConnectionOptions);
     // A resumed handshake shows no certificate to hold against a pin.
     if (fingerprint === undefined) socket.on('session', (session) => this.#remember(key, session));
-    return socket;
+    return socket.once('secureConnect', () => this.#secured.add(socket));
   }
 
   async verify(peer: TlsPeer, socket: TLSSocket, signal: AbortSignal): Promise<TLSSocket> {
     const { origin, settings } = peer;
-    await waitForEvent(socket, 'secureConnect', signal, (cause) => {
+    const explain = (cause: Error): Error => {
       this.#sessions.delete(sessionKey(peer));
       return socket.authorizationError
         ? new ClientConnectorCertificateError(origin, `its certificate was refused (${cause.message})`, { cause })
         : new ClientConnectorSSLError(origin, `the TLS handshake failed (${reasonOf(cause)})`, { cause });
-    });
+    };
+    if (!this.#secured.has(socket)) await waitForEvent(socket, 'secureConnect', signal, explain);
     const expected = settings.options.fingerprint?.fingerprint;
     if (expected === undefined) return socket;
     const got = Buffer.from(socket.getPeerCertificate()?.fingerprint256?.replaceAll(':', '') ?? '', 'hex');

@@ -1,7 +1,6 @@
 // Asks a proxy, on an open connection to it, for a byte stream to the origin.
 import type { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
-import { setImmediate } from 'node:timers/promises';
 import { CIMultiDict, CIMultiDictProxy } from '../../collections/multidict.ts';
 import { receivedHeaders } from '../../http/fields.ts';
 import { hostAndPort } from '../../http/url.ts';
@@ -9,6 +8,7 @@ import { type Http1ResponseHead, ResponseParser } from '../../http1/response-par
 import { fieldLines, requestLine } from '../../http1/writers.ts';
 import { abortable } from '../../runtime/cancellation.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
+import { nextTurn } from '../../runtime/timers.ts';
 import { ClientHttpProxyError, ClientProxyConnectionError } from '../errors.ts';
 import type { Opening } from './connector.ts';
 import type { ProxySettings } from './proxy-settings.ts';
@@ -73,7 +73,7 @@ export async function openSocksTunnel(socket: Duplex, proxy: ProxySettings, open
     });
     await abortable(handshake, signal);
     // The package lets go of the socket one turn later.
-    await setImmediate();
+    await nextTurn();
     if (socket.destroyed) throw new Error('it closed the connection');
   } catch (error) {
     socket.destroy();

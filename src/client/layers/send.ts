@@ -5,7 +5,7 @@ import { Attempt } from '../attempt.ts';
 import type { ClientRequest } from '../request.ts';
 import type { ClientResponse } from '../response.ts';
 
-/** A server that winds connections down may refuse the same request on more than one. */
+/** Refusals that show no progress. A server that winds connections down may refuse a request on more than one. */
 const MAX_REFUSALS = 5;
 
 export function send(
@@ -16,12 +16,15 @@ export function send(
 ): Promise<ClientResponse> {
   const attempt = new Attempt(request, fields, wasStale);
   const running = clientChannels.hasSubscribers ? clientChannels.observe(request, () => attempt.run()) : attempt.run();
-  return running.catch((error) => {
-    if (request.call.settings.retryConnection && request.replayable) {
-      const hint = attempt.retryHint;
-      if (hint === 'stale' && !wasStale && request.idempotent) return send(request, fields, refusals, true);
-      if (hint === 'refused' && refusals < MAX_REFUSALS) return send(request, fields, refusals + 1, wasStale);
-    }
-    throw error;
-  });
+  const sendAgain = (): Promise<ClientResponse> | undefined => {
+    const hint = attempt.retryHint;
+    if (hint === undefined || !request.call.settings.retryConnection || !request.replayable) return undefined;
+    if (hint === 'stale' ? wasStale || !request.idempotent : refusals >= MAX_REFUSALS) return undefined;
+    attempt.cancel();
+    return send(request, fields, hint === 'refused' ? refusals + 1 : refusals, wasStale || hint === 'stale');
+  };
+  return running.then(
+    (response) => sendAgain() ?? response,
+    (error) => sendAgain() ?? Promise.reject(error),
+  );
 }

@@ -1,7 +1,6 @@
 // Serves one HTTP/1.1 connection. Requests are handled one at a time, in order: the next is not even parsed until
 // the last is answered, so the pipeline's queue is just unparsed bytes, bounded by pausing the socket. Every event
 // ends in `advance`, which does what has become possible and then sets the one timer and the flow of input.
-import { AsyncResource } from 'node:async_hooks';
 import type { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
@@ -10,6 +9,7 @@ import type { FieldList } from '../../http/fields.ts';
 import type { MessageSink } from '../../http1/message-parser.ts';
 import type { Http1RequestHead } from '../../http1/request-head.ts';
 import { RequestParser } from '../../http1/request-parser.ts';
+import { AsyncContext } from '../../runtime/async-context.ts';
 import { paceCollector } from '../../runtime/collector-pace.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { listenTo, type SocketOwner } from '../../runtime/socket-listeners.ts';
@@ -38,7 +38,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   readonly #parser: RequestParser;
   readonly #input = new InputBuffer();
   /** A request that waited its turn must not start in the async context of the one before it. */
-  readonly #asyncContext = new AsyncResource('aiowire.connection');
+  readonly #asyncContext = new AsyncContext();
   readonly #timer = new Deadline(() => this.#timedOut());
   #state: 'open' | 'closing' | 'handing over' | 'closed' = 'open';
   #wait: Wait = 'nothing';
@@ -105,15 +105,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   advance(): void {
     if (this.#isAdvancing || this.#state !== 'open') return;
     this.#isAdvancing = true;
-    try {
-      this.#parseAndDispatch();
-    } catch (error) {
-      if (error instanceof HttpProcessingError) this.#refuse(error);
-      else {
-        this.#host.reportInternalError(error);
-        this.destroy();
-      }
-    }
+    if (this.#input.bytes !== undefined || this.#hasPeerEnded) this.#asyncContext.run(this.#takeInput);
     this.#isAdvancing = false;
     if (this.#state === 'open') this.#settle();
   }
@@ -123,10 +115,11 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     if (exchange === undefined) return;
     this.#exchange = undefined;
     exchange.abandonBody();
-    if (!exchange.keepAlive || this.isShuttingDown) this.#close();
+    if (!exchange.head.keepAlive) this.#close(this.#parser.isMidMessage || this.#input.size > 0);
+    else if (!exchange.keepAlive || this.isShuttingDown) this.#close();
     else if (this.#input.bytes !== undefined) {
       this.#isInPipeline = true;
-      this.#asyncContext.runInAsyncScope(this.advance, this);
+      this.advance();
     } else {
       // Many answers held to the end of the turn, on many connections, outlive collections and make the heap grow.
       if (this.#isInPipeline) this.writer.flush();
@@ -179,6 +172,18 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     this.#host.connectionClosed(this);
   }
 
+  readonly #takeInput = (): void => {
+    try {
+      this.#parseAndDispatch();
+    } catch (error) {
+      if (error instanceof HttpProcessingError) this.#refuse(error);
+      else {
+        this.#host.reportInternalError(error);
+        this.destroy();
+      }
+    }
+  };
+
   #parseAndDispatch(): void {
     const input = this.#input;
     while (input.bytes !== undefined && this.#state === 'open') {
@@ -201,11 +206,23 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     this.#setPaused(isBodyFull || this.#input.size >= MAX_UNPARSED_BYTES);
     if (exchange !== undefined) {
       this.#waitFor(this.#isReceivingBody && !isBodyFull && exchange.isBodyDue ? 'body' : 'nothing');
-      if (this.#hasPeerEnded) this.#probe ??= startDepartureProbe((isLong) => this.#exchange?.sendAhead(isLong));
+      if (this.#hasPeerEnded) this.#probe ??= this.#startProbe(exchange);
     } else if (this.#isReceivingBody) this.#waitFor('discarding');
     else if (this.writer.isFull) this.#advanceAfterFlush();
     else if (this.#parser.isMidMessage) this.#waitFor('head');
     else this.#waitFor(this.#hasServed ? 'next request' : 'first request');
+  }
+
+  #startProbe(exchange: Http1Exchange): Deadline {
+    const { hasShownStream, bytesSent } = exchange;
+    return startDepartureProbe((hasWaitedLong) => {
+      if (this.writer.backlog > 0 || this.#exchange === undefined) return;
+      if (this.#exchange.phase === 'unanswered') this.#exchange.sendAhead();
+      else if (hasWaitedLong && hasShownStream && this.#exchange === exchange && exchange.bytesSent === bytesSent)
+        this.destroy();
+      // Sends nothing, but fails if earlier bytes have drawn a reset.
+      else this.#socket.write('');
+    });
   }
 
   #advanceAfterFlush(): void {
@@ -215,7 +232,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     this.#afterFlush(() => {
       this.#isAwaitingFlush = false;
       if (this.isShuttingDown) this.#close();
-      else this.#asyncContext.runInAsyncScope(this.advance, this);
+      else this.advance();
     });
   }
 
@@ -251,14 +268,14 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
       const [head, body] = refusalOf(fault);
       this.writer.write(`${headLines(head)}Connection: close\r\n\r\n${body}`);
     }
-    this.#close(true);
+    this.#close();
   }
 
   /**
-   * Closes after what is queued has gone. Closing with input unread would reset the connection, and a reset can
-   * destroy the response before the peer has read it; so if more may come, only our half is closed for a while.
+   * Closes after what is queued has gone. Input that meets a closed socket resets it, which can destroy a response that
+   * the peer has not read; so unless the peer has said that it sends no more, only our half is closed for a while.
    */
-  #close(mayHaveInput = this.#parser.isMidMessage || this.#input.size > 0): void {
+  #close(mayHaveInput = true): void {
     if (this.#state !== 'open') return;
     this.#state = 'closing';
     this.#waitFor('nothing');

@@ -5,6 +5,7 @@ import { HttpVersion10 } from '../../http/version.ts';
 import type { Http1RequestHead } from '../../http1/request-head.ts';
 import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, statusLine } from '../../http1/writers.ts';
 import type { SocketWriter } from '../../runtime/socket-writer.ts';
+import { afterInput, soon } from '../../runtime/timers.ts';
 import { type Chunk, Exchange, type ResponseHead, type UpgradedConnection } from '../exchange.ts';
 import type { Http1Connection } from './connection.ts';
 
@@ -20,6 +21,8 @@ export class Http1Exchange extends Exchange implements StreamSource {
   isBodyFull = false;
   /** False for as long as the peer is right to hold its body back, so that its silence is no fault. */
   isBodyDue: boolean;
+  /** Whether a chunked response has begun, and a FIN that came with the request would have been read since. */
+  hasShownStream = false;
   /** Absent after an upgrade. */
   #connection: Http1Connection | undefined;
   #framing: 'length' | 'chunked' | 'close' = 'length';
@@ -54,14 +57,9 @@ export class Http1Exchange extends Exchange implements StreamSource {
     this.resume();
   }
 
-  /**
-   * Sends a byte that is right whatever the handler does next: one of the status line's first, or a leading zero of
-   * a chunk's size. The zero waits for `hasWaitedLong`, since a stream's own writes usually do the job.
-   */
-  sendAhead(hasWaitedLong: boolean): void {
-    const writer = this.#writer;
-    if (this.phase === 'unanswered') writer.write('HTTP/1.1 '[this.#sentAhead++]);
-    else if (this.phase === 'streaming' && this.#framing === 'chunked' && hasWaitedLong) writer.write('0');
+  /** Sends one of the status line's first bytes, which are right whatever the handler does next. */
+  sendAhead(): void {
+    this.#writer.write('HTTP/1.1 '[this.#sentAhead++]);
   }
 
   protected transmitContinue(): void {
@@ -94,6 +92,10 @@ export class Http1Exchange extends Exchange implements StreamSource {
     if (!this.keepAlive) text += 'Connection: close\r\n\r\n';
     else text += isHttp10 ? 'Connection: keep-alive\r\n\r\n' : '\r\n';
     this.#writeHead(text);
+    if (this.#framing !== 'chunked') return;
+    afterInput(() => {
+      this.hasShownStream = true;
+    });
   }
 
   protected transmitChunk(chunk: Chunk, size: number): Promise<void> | undefined {
@@ -111,7 +113,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
       this.bytesSent += LAST_CHUNK.length;
     }
     // Not at once: that would start the next request's handler inside this one's call to `writeEof`.
-    queueMicrotask(() => this.#connection?.responseEnded());
+    soon(() => this.#connection?.responseEnded());
   }
 
   protected transmitFailure(): void {

@@ -4,6 +4,7 @@ import type { ServerHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
 import type { FieldList } from '../../http/fields.ts';
 import { Deadline } from '../../runtime/deadline.ts';
+import { setImmediate } from '../../runtime/timers.ts';
 import type { ConnectionHost, ServerConnection } from '../connection.ts';
 import { peerGone } from '../errors.ts';
 import type { Peer } from '../exchange.ts';

@@ -2,6 +2,7 @@
 import type { ServerHttp2Stream } from 'node:http2';
 import type { HttpProcessingError } from '../../http/errors.ts';
 import type { RequestHead } from '../../http/request-head.ts';
+import { setImmediate, soon } from '../../runtime/timers.ts';
 import { peerGone } from '../errors.ts';
 import type { ResponseHead } from '../exchange.ts';
 import { SHUTDOWN_GRACE_MS } from '../shutdown-grace.ts';
@@ -14,7 +15,7 @@ const WITH_BODY = { endStream: false };
 const WITHOUT_BODY = { endStream: true };
 
 function destroySoon(this: ServerHttp2Stream): void {
-  process.nextTick(() => this.destroy());
+  soon(() => this.destroy());
 }
 
 export class Http2Exchange extends StreamExchange {

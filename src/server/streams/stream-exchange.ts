@@ -6,6 +6,7 @@ import { UsageError } from '../../collections/errors.ts';
 import type { HttpProcessingError } from '../../http/errors.ts';
 import type { RequestHead } from '../../http/request-head.ts';
 import { Deadline } from '../../runtime/deadline.ts';
+import { setImmediate } from '../../runtime/timers.ts';
 import type { ConnectionHost } from '../connection.ts';
 import { peerGone, peerStalled } from '../errors.ts';
 import { type Chunk, Exchange, type Peer, type ResponseHead, type UpgradedConnection } from '../exchange.ts';

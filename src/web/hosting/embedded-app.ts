@@ -1,6 +1,7 @@
 // An application inside someone else's server, which knows nothing of start-up and cleanup. So start-up runs when it
 // is asked for or with the first request, and the shutdown when the adapter is closed.
 import { UsageError } from '../../collections/errors.ts';
+import { inThisContext } from '../../runtime/async-context.ts';
 import { runInScope } from '../../runtime/cancellation.ts';
 import type { OptionKinds } from '../../runtime/options.ts';
 import type { Application } from '../application.ts';
@@ -31,6 +32,8 @@ export class EmbeddedApp {
   /** Present from the end of start-up to the start of the shutdown. */
   server: Server | undefined;
   readonly #options: AdapterOptions;
+  /** What start-up begins must neither end with the request that happened to come first, nor see its stores. */
+  readonly #setUp = inThisContext(() => runInScope(undefined, () => this.#runner.setup()));
   #runner: AppRunner;
   #starting: Promise<void> | undefined;
   #isClosed = false;
@@ -58,8 +61,7 @@ export class EmbeddedApp {
 
   #start(): Promise<void> {
     if (this.#isClosed) return Promise.reject(new UsageError('This adapter has been closed: make a new one'));
-    // What start-up begins must not end with the request that happened to come first.
-    this.#starting ??= runInScope(undefined, () => this.#runner.setup()).then(
+    this.#starting ??= this.#setUp().then(
       () => {
         if (!this.#isClosed) this.server = this.#runner.server;
       },

@@ -1,7 +1,7 @@
-import { setImmediate } from 'node:timers/promises';
 import { ArgumentError, kindOf, toError, UsageError } from '../../collections/errors.ts';
 import { type Abortable, abortable } from '../../runtime/cancellation.ts';
 import { checkOptions } from '../../runtime/options.ts';
+import { nextTurn } from '../../runtime/timers.ts';
 import { type BroadcastBackend, BroadcastError } from './broadcast-backend.ts';
 import { encodeMessage } from './broadcast-encoding.ts';
 import { Topic } from './broadcast-topic.ts';
@@ -60,7 +60,7 @@ export class Broadcast<T = unknown> implements AsyncDisposable {
     this.#sincePause.bytes += message.length;
     if (++this.#sincePause.messages < PAUSE_EVERY.messages && this.#sincePause.bytes < PAUSE_EVERY.bytes) return;
     this.#sincePause = { messages: 0, bytes: 0 };
-    await setImmediate();
+    await nextTurn();
   }
 
   /** Starts to collect messages at once. The subscribers in a process share each message, so leave it unchanged. */
