@@ -1,9 +1,12 @@
 import type { Buffer } from 'node:buffer';
 import { toBuffer } from '../body/bytes.ts';
 import { type BodyInit, getPayload } from '../body/get-payload.ts';
+import { serializeJson } from '../body/json.ts';
 import type { BodyWriter, Payload } from '../body/payload.ts';
+import { PAYLOAD_REGISTRY } from '../body/payload-registry.ts';
 import { decodeText, encodeText } from '../body/text.ts';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { isBytes } from '../collections/kinds.ts';
 import { checkFieldValue } from '../http/grammar.ts';
 import { abortable } from '../runtime/cancellation.ts';
 import { checkOptions, type OptionKinds } from '../runtime/options.ts';
@@ -73,7 +76,7 @@ export class Response extends StreamResponse {
   /** Absent if there is no body, or if it is a payload that is not in memory. */
   get text(): string | undefined {
     const content = this.#inMemory;
-    return content instanceof Uint8Array ? decodeText(toBuffer(content), this.charset, 'lenient') : content;
+    return isBytes(content) ? decodeText(toBuffer(content), this.charset, 'lenient') : content;
   }
 
   set text(text: string | undefined) {
@@ -86,7 +89,7 @@ export class Response extends StreamResponse {
   get body(): Buffer | Payload | undefined {
     const { content } = this;
     if (typeof content === 'string') return encodeText(content, this.charset ?? 'utf-8');
-    return content instanceof Uint8Array ? toBuffer(content) : content;
+    return isBytes(content) ? toBuffer(content) : content;
   }
 
   set body(body: BodyInit | undefined) {
@@ -123,7 +126,7 @@ export class Response extends StreamResponse {
     }
     // A length without a body is how a handler answers HEAD.
     if (content === undefined) return super.contentLength ? undefined : '';
-    return content instanceof Uint8Array ? content : undefined;
+    return isBytes(content) ? content : undefined;
   }
 
   /** @internal */
@@ -135,6 +138,8 @@ export class Response extends StreamResponse {
 
   /** @internal */
   override bind(request: Request): Exchange {
+    const type = this.#payload && this.contentTypeField;
+    if (type !== undefined) this.contentTypeField = this.#payload?.typeFor(type);
     const exchange = super.bind(request);
     this.releaseWith(request);
     return exchange;
@@ -153,7 +158,7 @@ export class Response extends StreamResponse {
   }
 
   get #payload(): Payload | undefined {
-    return typeof this.content === 'string' || this.content instanceof Uint8Array ? undefined : this.content;
+    return typeof this.content === 'string' || isBytes(this.content) ? undefined : this.content;
   }
 
   get #inMemory(): Chunk | undefined {
@@ -162,7 +167,7 @@ export class Response extends StreamResponse {
 
   #setContent(body: BodyInit | undefined): void {
     if (body === undefined || body === null) this.content = undefined;
-    else if (typeof body === 'string' || body instanceof Uint8Array) {
+    else if (typeof body === 'string' || (isBytes(body) && !PAYLOAD_REGISTRY.has(body))) {
       this.content = body;
       this.defaultTypeTo(typeof body === 'string' ? PLAIN_TEXT : BYTES);
     } else {
@@ -176,10 +181,7 @@ export class Response extends StreamResponse {
 }
 
 export function jsonResponse(data: unknown, options?: JsonResponseOptions): Response {
-  const content = options?.dumps === undefined ? JSON.stringify(data) : options.dumps(data);
-  if (typeof content !== 'string' && !(content instanceof Uint8Array)) {
-    throw new ArgumentError(`jsonResponse cannot turn ${kindOf(data)} into JSON`);
-  }
+  const content = serializeJson(data, options?.dumps);
   let response: Response;
   if (options === undefined) response = new Response();
   else {

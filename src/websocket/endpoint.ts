@@ -1,6 +1,6 @@
 // What an application can do with a WebSocket. Arguments are checked here; the connection trusts them.
 import { Buffer } from 'node:buffer';
-import { type JsonLoads, type JsonSerialize, type StandardSchema, validate } from '../body/json.ts';
+import { type JsonLoads, type JsonSerialize, type StandardSchema, serializeJson, validate } from '../body/json.ts';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
@@ -151,9 +151,8 @@ export class BaseWebSocket implements AsyncIterable<WSMessage>, AsyncDisposable 
   sendJson(data: unknown, options?: WSSendJsonOptions): Promise<void> {
     try {
       if (options !== undefined) checkOptions('sendJson()', options, SEND_JSON_KINDS);
-      const json = (options?.dumps ?? JSON.stringify)(data);
-      if (json === undefined) return refuse(`sendJson() cannot send ${kindOf(data)}, which JSON has no form for`);
-      const text = json instanceof Uint8Array ? Buffer.from(json).toString() : json;
+      const json = serializeJson(data, options?.dumps);
+      const text = typeof json === 'string' ? json : Buffer.from(json).toString();
       return this.sendStr(text, options && { signal: options.signal, compress: options.compress });
     } catch (error) {
       return Promise.reject(error);

@@ -195,3 +195,10 @@ test('contentTransferEncoding encodes a field, and the server undoes it', async 
   }
   assert.throws(() => formIn('uuencode'), /must be base64/);
 });
+
+test("a response's own Content-Type gets the boundary of its body", async (t) => {
+  const body = () => new FormData({ multipart: true }).addField('a', '1');
+  const app = appWith(() => new web.Response({ body: body(), contentType: 'multipart/mixed' }));
+  const response = await openSession(t).get((await serve(t, app)).makeUrl('/'));
+  assert.equal(await (await MultipartReader.fromResponse(response).next()).text(), '1');
+});

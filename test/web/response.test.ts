@@ -50,7 +50,8 @@ test('jsonResponse', async (t) => {
     [custom.line, custom.headers['content-type'], custom.body],
     ['HTTP/1.1 201 Made', 'application/problem+json; charset=utf-8', '<1>'],
   );
-  assert.throws(() => web.jsonResponse(undefined), /cannot turn undefined/);
+  assert.throws(() => web.jsonResponse(undefined), /Serialising undefined/);
+  assert.throws(() => web.jsonResponse(Promise.resolve(1)), /await it/);
 });
 
 test('bad options throw where they are given', () => {

@@ -105,6 +105,7 @@ for (const [end, connect] of Object.entries(ENDS)) {
         () => ws.sendBytes('a'),
         () => ws.sendJson(undefined),
         () => ws.sendJson(1n),
+        () => ws.sendJson(Promise.resolve(1)),
         () => ws.sendStr('a', { compres: false }),
         () => ws.ping('é'.repeat(63)),
         () => ws.receive({ timeout: 1 }),
