@@ -1,7 +1,7 @@
 // What the Fetch standard sends for a `Request`, as the options of a session's request.
 import { Buffer } from 'node:buffer';
 import { CIMultiDict } from '../collections/multidict.ts';
-import { decodeFieldValue } from '../http/fields.ts';
+import { fieldValueOf } from '../http/fields.ts';
 import { isLoopback } from '../http/url.ts';
 import type { ClientMiddleware, RequestData } from './options.ts';
 
@@ -9,10 +9,8 @@ const CONDITIONS = ['if-modified-since', 'if-none-match', 'if-unmodified-since',
 const MAX_REFERRER_LENGTH = 4096;
 
 export function headersToSend(request: Request, shared: CIMultiDict): CIMultiDict {
-  // To fetch a value is bytes, one in each character; to us it is text that goes out as UTF-8.
-  const headers = new CIMultiDict(
-    [...request.headers].map(([name, value]) => [name, decodeFieldValue(value)] as const),
-  );
+  // To fetch a value is bytes, one in each character; to us it is text.
+  const headers = new CIMultiDict([...request.headers].map(([name, value]) => [name, fieldValueOf(value)] as const));
   // These describe how fetch would have sent the body, which need not be how we do.
   for (const name of ['transfer-encoding', 'host']) headers.delete(name);
 

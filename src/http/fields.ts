@@ -1,5 +1,6 @@
 // Header fields below the public interface are flat lists, [name, value, name, value, ...]. Received lists hold
-// one character for each byte; lists to be sent hold text, which goes out as UTF-8.
+// one character for each byte; lists to be sent hold text, which goes out as UTF-8. A byte that is not
+// UTF-8 stands in such text as a lone surrogate, U+DC00 plus the byte, which only the client's connections send.
 import { Buffer, isUtf8 } from 'node:buffer';
 import { CIMultiDict, CIMultiDictProxy, type MultiDictInit } from '../collections/multidict.ts';
 import type { Entries } from '../collections/multidict-view.ts';
@@ -14,12 +15,34 @@ export type HeadersInit = MultiDictInit<string>;
 export type RawHeaders = readonly (readonly [name: Buffer, value: Buffer])[];
 
 const NON_ASCII = /[\x80-\xff]/;
+const BYTE_ESCAPE = /([\udc80-\udcff])/u;
 
 /** Reads received bytes as UTF-8 where they are that, and as Latin-1 otherwise. */
 export function decodeFieldValue(bytes: string): string {
   if (!NON_ASCII.test(bytes)) return bytes;
   const buffer = Buffer.from(bytes, 'latin1');
   return isUtf8(buffer) ? buffer.toString() : bytes;
+}
+
+/** The text to send so that exactly `bytes` go out. */
+export function fieldValueOf(bytes: string): string {
+  const text = decodeFieldValue(bytes);
+  return text === bytes ? asLatin1(bytes) : text;
+}
+
+/** Makes each character from U+0080 to U+00FF go out as one byte. */
+export function asLatin1(text: string): string {
+  return text.replace(/[\x80-\xff]/g, (byte) => String.fromCharCode(0xdc00 + byte.charCodeAt(0)));
+}
+
+export function hasByteEscapes(text: string): boolean {
+  return BYTE_ESCAPE.test(text);
+}
+
+/** The bytes that go out for `text`. */
+export function encodeFieldText(text: string): Buffer {
+  const pieces = text.split(BYTE_ESCAPE);
+  return Buffer.concat(pieces.map((piece, index) => Buffer.from(piece, index % 2 === 0 ? 'utf8' : 'latin1')));
 }
 
 /** Whether `name` is `lowerCaseName` in any spelling. */

@@ -16,6 +16,8 @@ export interface Cookie {
   readonly httpOnly?: boolean;
   readonly sameSite?: 'Strict' | 'Lax' | 'None';
   readonly partitioned?: boolean;
+  /** Its bytes are not UTF-8: the name and the value are read, and sent, as Latin-1. Default `false`. */
+  readonly latin1?: boolean;
 }
 
 const CONTROL = /[\x00-\x08\x0a-\x1f\x7f]/;

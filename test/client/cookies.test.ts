@@ -1,11 +1,14 @@
 import assert from 'node:assert/strict';
 import { lstatSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { createSecureServer } from 'node:http2';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { inspect } from 'node:util';
 import { CookieFileError, CookieJar, DummyCookieJar, TCPConnector } from 'aiowire';
 import fc from 'fast-check';
+import { ca, serverTls } from '../support/certificates.ts';
 import { scratchFolder } from '../support/scratch.ts';
+import { listen } from '../support/wire.ts';
 import { failure, loopbackResolver, openSession, serveScript, text } from './support.ts';
 
 const VERSION_1 = new URL('fixtures/cookie-jar-v1.json', import.meta.url);
@@ -47,6 +50,31 @@ test('odd cookies are kept and sent back verbatim', async (t) => {
   assert.deepEqual(
     [...jar].map(({ expires }) => expires?.toISOString()),
     [date, date, date, undefined],
+  );
+});
+
+test('cookie bytes go back unchanged, on both protocols and from a saved jar', async (t) => {
+  const pairs = ['latin=K\xf6ln', 'utf8=K\xc3\xb6ln\xf0\x9f\x92\xa9', '\x82\xa0=\xc3\xa9\xff'];
+  const server = createSecureServer({ ...serverTls, allowHTTP1: true }, (request, response) => {
+    response.setHeader('Set-Cookie', pairs);
+    response.end(Buffer.from(request.headers.cookie ?? '', 'latin1'));
+  });
+  const url = `https://127.0.0.1:${await listen(t, server)}`;
+  const path = join(scratchFolder(t), 'jar.json');
+  for (const http2 of [false, true]) {
+    const [first, second] = [openSession(t, { http2, tls: { ca } }), openSession(t, { http2, tls: { ca } })];
+    assert.equal((await first.get(url)).cookies.get('latin').value, 'Köln');
+    await first.cookieJar.save(path);
+    await second.cookieJar.load(path);
+    for (const session of [first, second]) {
+      assert.equal((await (await session.get(url)).read()).toString('latin1'), pairs.join('; '));
+    }
+  }
+  const jar = new CookieJar();
+  await jar.load(new URL('fixtures/cookie-jar-v1-latin1.json', import.meta.url));
+  assert.deepEqual(
+    [...jar].map(({ value, latin1 }) => [value, latin1]),
+    [['Köln', true]],
   );
 });
 

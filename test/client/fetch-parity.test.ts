@@ -68,6 +68,7 @@ function answered(at, away) {
       },
     ],
     'a header in UTF-8': () => [at, { headers: { 'X-A': '\xc3\xa9' } }],
+    'a header in Latin-1': () => [at, { headers: { 'X-A': 'K\xf6ln \xc3\xa9' } }],
     HEAD: () => [`${at}/hi`, { method: 'HEAD' }],
     'no body': () => [at, post()],
     text: () => [at, post('é')],

@@ -217,6 +217,18 @@ test('Digest with origins answers those, also after a redirect, and no others', 
   assert.throws(() => digestSession(t, { origins: ['camera.test'] }), /is not an origin/);
 });
 
+test('Digest hashes and repeats the very bytes of a realm', async (t) => {
+  const md5 = (bytes) => createHash('md5').update(bytes, 'latin1').digest('hex');
+  for (const realm of ['B\xfcro', 'B\xc3\xbcro']) {
+    const url = await serve(t, ({ headers: { authorization = '' } }, response) => {
+      const proof = md5(`${md5(`ann:${realm}:pw`)}:n:${md5('GET:/')}`);
+      const isRight = authorization.includes(`realm="${realm}"`) && authorization.includes(proof);
+      response.writeHead(isRight ? 200 : 401, { 'WWW-Authenticate': `Digest realm="${realm}", nonce="n"` }).end();
+    });
+    assert.equal((await digestSession(t).get(url)).status, 200);
+  }
+});
+
 test('Digest makes sense of sloppy challenges', async (t) => {
   for (const [challenge, wanted] of [
     ['Digest realm="r" nonce="n" qop="auth"', /realm="r", nonce="n".*qop=auth,/],

@@ -4,7 +4,7 @@ import { Buffer } from 'node:buffer';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { toError, UsageError } from '../../collections/errors.ts';
-import { type FieldList, findField } from '../../http/fields.ts';
+import { encodeFieldText, type FieldList, findField, hasByteEscapes } from '../../http/fields.ts';
 import { tokenList } from '../../http/grammar.ts';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
 import { malformed } from '../../http1/errors.ts';
@@ -63,6 +63,7 @@ export class Http1Connection implements Connection, ClientExchange {
   // Most requests of a session carry the very same list.
   #lastFields: FieldList | undefined;
   #fieldsText = '';
+  #hasByteEscapes = false;
   #asksToClose = false;
 
   constructor(socket: Duplex, owner: ConnectionOwner, settings: Http1Settings) {
@@ -87,9 +88,8 @@ export class Http1Connection implements Connection, ClientExchange {
     if (head.fields !== this.#lastFields) this.#formatFields(head.fields);
     const target = this.#settings.proxyFields === undefined ? head.target : head.origin.text + head.target;
     const framing = bodySize === 'none' ? '' : framingLine(bodySize);
-    this.#writer.write(
-      `${requestLine(head.method, target)}Host: ${head.authority}\r\n${this.#fieldsText}${framing}\r\n`,
-    );
+    const text = `${requestLine(head.method, target)}Host: ${head.authority}\r\n${this.#fieldsText}${framing}\r\n`;
+    this.#writer.write(this.#hasByteEscapes ? encodeFieldText(text) : text);
     holdProcess(this.#socket, true);
     return this;
   }
@@ -109,6 +109,7 @@ export class Http1Connection implements Connection, ClientExchange {
     this.#lastFields = fields;
     this.#asksToClose = forceClose || (connection !== undefined && tokenList(connection).includes('close'));
     this.#fieldsText = fieldLines(proxyFields === undefined ? fields : [...fields, ...proxyFields]);
+    this.#hasByteEscapes = hasByteEscapes(this.#fieldsText);
     if (forceClose && connection === undefined) this.#fieldsText += 'Connection: close\r\n';
   }
 

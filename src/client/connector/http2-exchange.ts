@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer';
 import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
 import { ArgumentError, UsageError } from '../../collections/errors.ts';
-import { type FieldList, findField } from '../../http/fields.ts';
+import { encodeFieldText, type FieldList, findField } from '../../http/fields.ts';
 import { trimOws } from '../../http/grammar.ts';
 import { forbidsBody, reasonPhrase } from '../../http/status.ts';
 import { HttpVersion20 } from '../../http/version.ts';
@@ -263,7 +263,7 @@ function headersOf({ method, authority, target, fields, bodySize }: OutgoingHead
     const text = trimOws(fields[index + 1]);
     if (CONNECTION_FIELDS.has(name) || (name === 'te' && text !== 'trailers')) continue;
     // node:http2 sends one byte for each character.
-    const value = /[^\0-\x7f]/.test(text) ? Buffer.from(text).toString('latin1') : text;
+    const value = /[^\0-\x7f]/.test(text) ? encodeFieldText(text).toString('latin1') : text;
     headers[name] = name in headers ? [headers[name], value].flat() : value;
   }
   if (typeof bodySize === 'number') headers['content-length'] = String(bodySize);

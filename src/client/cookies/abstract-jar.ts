@@ -1,5 +1,6 @@
 import { ArgumentError, kindOf } from '../../collections/errors.ts';
 import { MultiDict, type MultiDictInit, pairsOf } from '../../collections/multidict.ts';
+import { asLatin1 } from '../../http/fields.ts';
 import type { Cookie } from '../../http/set-cookie-parser.ts';
 
 /** Names and values, as a record or as pairs; or whole cookies. */
@@ -95,7 +96,10 @@ export function isCookieValue(value: string): boolean {
 
 /** @internal */
 export function cookieHeaderOf(init: CookiesInit): string {
-  return cookiesFrom(init)
-    .map(({ name, value }) => `${name}=${value}`)
-    .join('; ');
+  return cookiesFrom(init).map(cookiePair).join('; ');
+}
+
+/** @internal */
+export function cookiePair({ name, value, latin1 }: Cookie): string {
+  return latin1 ? asLatin1(`${name}=${value}`) : `${name}=${value}`;
 }

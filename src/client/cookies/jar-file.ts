@@ -49,6 +49,7 @@ function parseJar(text: string, path: string): StoredCookie[] {
     const bad = Object.keys(MEMBERS).find((member) => !MEMBERS[member](record?.[member]));
     if (bad !== undefined) throw damaged(`cookie ${index + 1} has no valid ${bad}`);
     const cookie = Object.fromEntries(Object.keys(MEMBERS).map((member) => [member, record[member] ?? undefined]));
+    if (record.latin1 === true) cookie.latin1 = true;
     return { ...cookie, expires: cookie.expires && new Date(cookie.expires) } as StoredCookie;
   });
 }
@@ -62,9 +63,10 @@ export async function writeJarFile(file: string | URL, cookies: readonly StoredC
   if (old !== '') parseJar(old, given);
 
   const records = cookies.map((cookie) => {
-    return Object.fromEntries(
+    const record = Object.fromEntries(
       Object.keys(MEMBERS).map((member) => [member, cookie[member as keyof StoredCookie] ?? null]),
     );
+    return cookie.latin1 ? { ...record, latin1: true } : record;
   });
   const text = `${JSON.stringify({ format: FORMAT, version: VERSION, cookies: records }, null, 2)}\n`;
   const path = existing ?? given;

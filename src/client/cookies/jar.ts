@@ -178,5 +178,6 @@ function stored(cookie: Cookie, domain: string, path: string, hostOnly: boolean)
     httpOnly: cookie.httpOnly === true,
     sameSite: sameSite === 'Strict' || sameSite === 'Lax' || sameSite === 'None' ? sameSite : undefined,
     partitioned: cookie.partitioned === true,
+    ...(cookie.latin1 === true && { latin1: true }),
   };
 }

@@ -10,7 +10,12 @@ const tough = lazyModule<typeof import('tough-cookie')>('tough-cookie');
 
 export function cookiesIn(fields: FieldList): Cookie[] {
   const parseDate = (text: string): Date | undefined => tough().parseDate(text);
-  return valuesOf(fields, 'set-cookie').flatMap((line) => parseSetCookie(decodeFieldValue(line), parseDate) ?? []);
+  return valuesOf(fields, 'set-cookie').flatMap((bytes) => {
+    const line = decodeFieldValue(bytes);
+    const cookie = parseSetCookie(line, parseDate);
+    if (cookie === undefined) return [];
+    return line === bytes && /[\x80-\xff]/.test(cookie.name + cookie.value) ? { ...cookie, latin1: true } : cookie;
+  });
 }
 
 export function pathMatches(requestPath: string, cookiePath: string): boolean {

@@ -2,7 +2,7 @@
 import type { FieldList } from '../../http/fields.ts';
 import { trimOws } from '../../http/grammar.ts';
 import { onRejection } from '../../runtime/rejections.ts';
-import { checkCookie } from '../cookies/abstract-jar.ts';
+import { checkCookie, cookiePair } from '../cookies/abstract-jar.ts';
 import type { ClientRequest } from '../request.ts';
 import { hasField, valuesOf, withoutFields } from '../request-fields.ts';
 import type { ClientResponse } from '../response.ts';
@@ -30,8 +30,8 @@ function withCookies(request: ClientRequest, fields: FieldList): FieldList {
   for (const cookie of request.session.cookieJar.filterCookies(request.url).values()) {
     // The jar may be the user's own.
     checkCookie(cookie);
-    const { name, value, domain } = cookie;
-    if (!ownNames.includes(name) && (domain !== '' || request.trustedOrigin)) pairs.push(`${name}=${value}`);
+    const { name, domain } = cookie;
+    if (!ownNames.includes(name) && (domain !== '' || request.trustedOrigin)) pairs.push(cookiePair(cookie));
   }
   const others = withoutFields(fields, ['cookie']);
   return pairs.length + own.length === 0 ? others : [...others, 'Cookie', [...pairs, ...own].join('; ')];

@@ -2,6 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { ArgumentError } from '../../collections/errors.ts';
 import { parseChallenges } from '../../http/auth-challenges.ts';
+import { encodeFieldText, fieldValueOf } from '../../http/fields.ts';
 import { quote, tokenList } from '../../http/grammar.ts';
 import { originTest } from '../../http/origins.ts';
 import type { Credentials } from '../../http/url.ts';
@@ -9,6 +10,7 @@ import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import type { ClientMiddleware } from '../options.ts';
 import type { ClientRequest } from '../request.ts';
+import { valuesOf } from '../request-fields.ts';
 import type { ClientResponse } from '../response.ts';
 
 const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
@@ -91,7 +93,7 @@ function nonceCounter(): (nonce: string) => number {
 }
 
 function bestChallenge(response: ClientResponse): DigestChallenge | undefined {
-  const offers = response.headers.getAll('www-authenticate').flatMap(parseChallenges);
+  const offers = valuesOf(response.fields, 'www-authenticate').map(fieldValueOf).flatMap(parseChallenges);
   for (const [name, hash] of HASHES) {
     for (const { scheme, parameters } of offers) {
       const algorithm = (parameters.get('algorithm') ?? 'MD5').toUpperCase().replace(/-SESS$/, '');
@@ -126,7 +128,11 @@ async function answer(
   password: string,
 ): Promise<string> {
   const { parameters, hash, qop } = challenge;
-  const digest = (...parts: string[]): string => crypto().createHash(hash).update(parts.join(':')).digest('hex');
+  const digest = (...parts: string[]): string =>
+    crypto()
+      .createHash(hash)
+      .update(encodeFieldText(parts.join(':')))
+      .digest('hex');
   const [realm, nonce] = [parameters.get('realm') ?? '', parameters.get('nonce')] as string[];
   const algorithm = parameters.get('algorithm');
   const opaque = parameters.get('opaque');
