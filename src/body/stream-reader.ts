@@ -4,6 +4,7 @@ import { Buffer } from 'node:buffer';
 import type { Readable } from 'node:stream';
 import { ArgumentError, kindOf, toError, UsageError } from '../collections/errors.ts';
 import { Fifo } from '../collections/fifo.ts';
+import { isBytes } from '../collections/kinds.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { type Abortable, onAbort } from '../runtime/cancellation.ts';
 import { type BodyPolicy, DEFAULT_POLICY } from './body-policy.ts';
@@ -56,7 +57,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
 
   /** A reader of bytes, of text, or of a Node stream, web stream or generator, which is pulled only as reads ask. */
   static from(content: Uint8Array | string | ChunkIterable): StreamReader {
-    if (typeof content === 'string' || content instanceof Uint8Array) {
+    if (typeof content === 'string' || isBytes(content)) {
       const whole = new StreamReader();
       whole.feedData(toBuffer(content));
       whole.feedEof();
@@ -98,7 +99,7 @@ export class StreamReader implements AsyncIterable<Buffer> {
 
   /** Takes `data` over: the caller must not change it afterwards. */
   feedData(data: Uint8Array): void {
-    if (!(data instanceof Uint8Array)) throw new ArgumentError(`feedData() takes bytes, not ${kindOf(data)}`);
+    if (!isBytes(data)) throw new ArgumentError(`feedData() takes bytes, not ${kindOf(data)}`);
     if (data.length === 0 || this.#failure !== undefined) return;
     if (this.#ended) throw new UsageError('feedData() was called after feedEof()');
     if (this.#first === undefined) this.#first = toBuffer(data);

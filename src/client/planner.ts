@@ -9,7 +9,7 @@ import { basicAuthorization } from './basic-auth.ts';
 import { cookieHeaderOf } from './cookies/abstract-jar.ts';
 import type { Netrc } from './netrc.ts';
 import type { ClientSessionOptions, RequestOptions } from './options.ts';
-import { RequestBody, withBoundaryOf } from './request-body.ts';
+import { RequestBody } from './request-body.ts';
 import { fieldsOf, hasField, withoutFields } from './request-fields.ts';
 import { requestUrl, withParams } from './request-url.ts';
 import type { Settings } from './settings.ts';
@@ -144,15 +144,15 @@ function addBodyFields(fields: string[], payload: Payload, options: RequestOptio
   if (options.compress && (hasField(fields, 'content-encoding') || hasField(fields, 'content-length'))) {
     throw new ArgumentError('The option compress cannot go with a Content-Encoding or a Content-Length header');
   }
-  keepBoundary(fields, payload);
+  keepTypeTrue(fields, payload);
   addMissing(fields, fieldsOf(checkedHeaders(payload.headers)), settings);
   if (options.chunked) addMissing(fields, ['Transfer-Encoding', 'chunked'], settings);
   if (options.expect100) addMissing(fields, ['Expect', '100-continue'], settings);
 }
 
-function keepBoundary(fields: string[], payload: Payload): void {
+function keepTypeTrue(fields: string[], payload: Payload): void {
   for (let index = 0; index < fields.length; index += 2) {
-    if (isNamed(fields[index], 'content-type')) fields[index + 1] = withBoundaryOf(payload, fields[index + 1]);
+    if (isNamed(fields[index], 'content-type')) fields[index + 1] = payload.typeFor(fields[index + 1]);
   }
 }
 

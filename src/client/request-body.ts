@@ -45,11 +45,6 @@ function isFormInit(data: RequestData): data is FormInit {
   return isRecord(data) && !(Symbol.asyncIterator in data);
 }
 
-/** The Content-Type to send for `payload` in place of one that was written by hand. */
-export function withBoundaryOf(payload: Payload, contentType: string): string {
-  return payload.typeFor(contentType);
-}
-
 export async function closePayload(payload: Payload): Promise<void> {
   try {
     await payload.close();

@@ -1,11 +1,12 @@
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { isUrl } from '../collections/kinds.ts';
 import { formatQuery } from '../http/query.ts';
 import { escapeUnsendable, type HttpUrl, parseUrl, type Quoting, withQuery } from '../http/url.ts';
 import { InvalidUrlClientError, NonHttpUrlClientError } from './errors.ts';
 import type { RequestOptions } from './options.ts';
 
 export function requestUrl(given: string | URL, base: HttpUrl | undefined, quoting: Quoting): HttpUrl {
-  if (typeof given !== 'string' && !(given instanceof URL)) {
+  if (typeof given !== 'string' && !isUrl(given)) {
     throw new ArgumentError(`A URL must be a string or a URL object, not ${kindOf(given)}`);
   }
   const text = typeof given === 'string' ? given : given.href;

@@ -18,6 +18,10 @@ export function isUrl(value: unknown): value is URL {
   return tagOf(value) === 'URL';
 }
 
+export function isDate(value: unknown): value is Date {
+  return Object.prototype.toString.call(value) === '[object Date]';
+}
+
 export function isError(value: unknown): value is Error {
   return value instanceof Error || /^\[object (Error|DOMException)]$/.test(Object.prototype.toString.call(value));
 }

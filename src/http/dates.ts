@@ -1,4 +1,5 @@
 import { ArgumentError } from '../collections/errors.ts';
+import { isDate } from '../collections/kinds.ts';
 
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 const TIME = '(?<hour>\\d\\d):(?<minute>\\d\\d):(?<second>\\d\\d)';
@@ -24,7 +25,7 @@ export function parseHttpDate(value: string | undefined): Date | undefined {
 }
 
 export function formatHttpDate(date: Date): string {
-  if (!(date instanceof Date) || Number.isNaN(date.getTime())) throw new ArgumentError('Expected a valid Date');
+  if (!isDate(date) || Number.isNaN(date.getTime())) throw new ArgumentError('Expected a valid Date');
   return date.toUTCString();
 }
 

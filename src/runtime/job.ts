@@ -1,4 +1,5 @@
 import { AiowireError } from '../collections/errors.ts';
+import { isError } from '../collections/kinds.ts';
 import { AsyncContext, ContextAbortController } from './async-context.ts';
 import { type Abortable, abortable, runInScope } from './cancellation.ts';
 import { logs } from './logging.ts';
@@ -15,7 +16,7 @@ export type JobFunction<T> = (signal: AbortSignal) => T | PromiseLike<T>;
 
 /** Whether `error` is `reason`, or an `AbortError` that some library wrapped around it. @internal */
 export function isCausedBy(error: unknown, reason: unknown): boolean {
-  return reason !== undefined && (error === reason || (error instanceof Error && error.cause === reason));
+  return reason !== undefined && (error === reason || (isError(error) && error.cause === reason));
 }
 
 /** Background work on a `Scheduler`. */

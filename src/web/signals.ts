@@ -1,4 +1,5 @@
 import { AiowireError, ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
+import { isError } from '../collections/kinds.ts';
 import type { Application } from './application.ts';
 
 /** Something threw while an application was stopping. Every other step still ran. */
@@ -6,7 +7,7 @@ export class CleanupError extends AiowireError {
   readonly errors: readonly unknown[];
 
   constructor(errors: readonly unknown[]) {
-    const messages = errors.map((error) => (error instanceof Error ? error.message : kindOf(error)));
+    const messages = errors.map((error) => (isError(error) ? error.message : kindOf(error)));
     super('ERR_CLEANUP_FAILED', `Stopping failed: ${messages.join('; ')}`, { cause: errors[0] });
     this.errors = errors;
   }

@@ -5,6 +5,7 @@ import { Buffer } from 'node:buffer';
 import { CompressingWriter, type ContentCoding, compress } from '../body/content-coding.ts';
 import type { BodyWriter } from '../body/payload.ts';
 import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
+import { isBytes } from '../collections/kinds.ts';
 import { forbidsBody } from '../http/status.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
 import { Deadline } from '../runtime/deadline.ts';
@@ -221,7 +222,7 @@ export class StreamResponse extends ResponseHeadBuilder {
   }
 
   #write(chunk: Chunk): Promise<void> | undefined {
-    if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array)) {
+    if (typeof chunk !== 'string' && !isBytes(chunk)) {
       throw new ArgumentError(`A response is written as strings or Uint8Arrays, not ${kindOf(chunk)}`);
     }
     const exchange = this.#start();

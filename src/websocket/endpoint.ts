@@ -2,6 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { type JsonLoads, type JsonSerialize, type StandardSchema, serializeJson, validate } from '../body/json.ts';
 import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { isBytes } from '../collections/kinds.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { isSendableCode } from './close-codes.ts';
@@ -143,7 +144,7 @@ export class BaseWebSocket implements AsyncIterable<WSMessage>, AsyncDisposable 
 
   /** Like `sendStr`. `data` may be changed once the result has resolved. */
   sendBytes(data: Uint8Array, options?: WSSendOptions): Promise<void> {
-    if (!(data instanceof Uint8Array)) return refuse(`sendBytes() takes a Uint8Array, not ${kindOf(data)}`);
+    if (!isBytes(data)) return refuse(`sendBytes() takes a Uint8Array, not ${kindOf(data)}`);
     return this.#send(WSMsgType.BINARY, data, options);
   }
 
@@ -195,7 +196,7 @@ export class BaseWebSocket implements AsyncIterable<WSMessage>, AsyncDisposable 
   }
 
   #sendControl(opcode: number, data: Uint8Array | string, options: Abortable | undefined): Promise<void> {
-    if ((typeof data !== 'string' && !(data instanceof Uint8Array)) || Buffer.byteLength(data) > MAX_CONTROL_PAYLOAD) {
+    if ((typeof data !== 'string' && !isBytes(data)) || Buffer.byteLength(data) > MAX_CONTROL_PAYLOAD) {
       return refuse(`A ping or a pong takes a string or a Uint8Array of at most ${MAX_CONTROL_PAYLOAD} bytes`);
     }
     return this.#send(opcode, data, options);

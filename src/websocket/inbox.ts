@@ -2,6 +2,7 @@
 // the queue exists only once it has fallen behind.
 import { UsageError } from '../collections/errors.ts';
 import { Fifo } from '../collections/fifo.ts';
+import { isBytes } from '../collections/kinds.ts';
 import { onAbort } from '../runtime/cancellation.ts';
 import { Deadline } from '../runtime/deadline.ts';
 import { WebSocketTimeoutError } from './errors.ts';
@@ -116,7 +117,7 @@ export class Inbox {
   /** Bytes are a view that keeps a whole read from the socket alive, so it is the read that counts, once. */
   #weigh(data: WSMessage['data']): number {
     if (typeof data === 'string') return data.length;
-    if (!(data instanceof Uint8Array) || data.buffer === this.#lastCounted) return 0;
+    if (!isBytes(data) || data.buffer === this.#lastCounted) return 0;
     this.#lastCounted = data.buffer;
     return data.buffer.byteLength;
   }

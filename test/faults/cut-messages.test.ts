@@ -1,20 +1,16 @@
 // A message that was cut never looks whole, and one that was whole is not lost to a reset.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { connect } from 'node:http2';
-import { connect as connectTcp } from 'node:net';
-import { Duplex, PassThrough } from 'node:stream';
+import { PassThrough } from 'node:stream';
 import { test } from 'node:test';
 import { setImmediate, setTimeout } from 'node:timers/promises';
-import { connect as connectTls } from 'node:tls';
 import { ClientPayloadError } from 'aiowire';
 import * as web from 'aiowire/web';
 import { failure, openSession, serveScript, text } from '../client/support.ts';
-import { ca, serverTls } from '../support/certificates.ts';
 import { captureLogs } from '../support/logs.ts';
-import { say, serve } from '../support/serve.ts';
+import { serve } from '../support/serve.ts';
 import { latch } from '../support/wire.ts';
-import { eventually, withoutHanging } from './support.ts';
+import { eventually } from './support.ts';
 
 const GET = 'GET / HTTP/1.1\r\nHost: test\r\n\r\n';
 const UNFRAMED = 'HTTP/1.1 200 OK\r\n\r\n';
@@ -99,28 +95,3 @@ for (const [ending, isWhole] of [
     else await failure(response.text(), ClientPayloadError, 'ERR_TRUNCATED_MESSAGE');
   });
 }
-
-test("HTTP/2: a reset that a write meets first is noticed, also once the peer's port has been read", async (t) => {
-  const port = latch();
-  const handler = async ({ transport }) => {
-    port.resolve([transport.remotePort, raw.localPort]);
-    await setImmediate();
-    raw.resetAndDestroy();
-    return say('too late')();
-  };
-  const server = await serve(t, handler, { tls: serverTls, http2: true });
-  const raw = connectTcp({ host: '127.0.0.1', port: server.port });
-  const carrier = new Duplex({ read() {}, write: (chunk, _encoding, done) => raw.write(chunk, () => done()) });
-  raw.on('data', (chunk) => carrier.push(chunk));
-  const createConnection = () => connectTls({ socket: carrier, host: '127.0.0.1', ca, ALPNProtocols: ['h2'] });
-  const client = connect('https://127.0.0.1', { createConnection }).on('error', () => {});
-  t.after(() => client.destroy());
-  await once(client, 'remoteSettings');
-  await new Promise((resolve) => client.ping(resolve));
-  client.request().on('error', () => {});
-  assert.equal(...(await port));
-  await withoutHanging(
-    'the connection',
-    eventually(() => server.runner.server.connectionCount === 0),
-  );
-});

@@ -15,10 +15,18 @@ const SIZE = 50_000;
 const KINDS = ['json', 'range', 'compressed', 'form', 'redirect', 'stream', 'events', 'websocket'];
 const POINTS = 10 * Number(process.env.FUZZ_SCALE ?? 1);
 
+/** Node remembers a socket's peer once anyone has asked for it, which must not hide a reset. */
+function setUp(app) {
+  app.middlewares.add((request, handler) => {
+    assert.equal(request.transport.remotePort > 0, request.remote !== undefined);
+    return handler(request);
+  });
+}
+
 for (const protocol of PROTOCOLS) {
   test(`${protocol}: a connection that is reset or closed at any stage`, async (t) => {
     for (const kind of KINDS) {
-      await survive(t, protocol, {}, async ({ open, port, logs }) => {
+      await survive(t, protocol, { setUp }, async ({ open, port, logs }) => {
         let plan = { after: Number.POSITIVE_INFINITY };
         const relay = await startRelay(port, () => plan);
         t.after(relay.close);

@@ -39,7 +39,12 @@ test('enterWith in a handler reaches no later HTTP/2 stream', async (t) => {
 test('a request that waited behind a large unread body starts clean', async (t) => {
   const answer = async (request) => {
     const found = store.getStore() ?? 'clean';
-    if (request.bodyExists) await until(() => request.transport.bytesRead > 140_050);
+    if (request.bodyExists) {
+      await until(() => request.transport.isPaused());
+      const { bytesRead } = request.transport;
+      wire.send(`y${get('/next')}`);
+      await until(() => request.transport.bytesRead > bytesRead);
+    }
     return store.run(request.path, async () => {
       const response = new web.StreamResponse();
       await response.prepare(request);
@@ -48,7 +53,7 @@ test('a request that waited behind a large unread body starts clean', async (t) 
     });
   };
   const wire = await (await serve(t, answer)).dial();
-  wire.send(`POST / HTTP/1.1\r\nHost: test\r\nContent-Length: 140000\r\n\r\n${'x'.repeat(140_000)}${get('/next')}`);
+  wire.send(`POST / HTTP/1.1\r\nHost: test\r\nContent-Length: ${2 ** 17 + 1}\r\n\r\n${'x'.repeat(2 ** 17)}`);
   assert.deepEqual([(await wire.message()).body, (await wire.message()).body], ['clean', 'clean']);
 });
 

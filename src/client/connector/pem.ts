@@ -1,6 +1,7 @@
 // node:tls reads only PEM, and skips without a word an authority that is anything else.
 import { Buffer } from 'node:buffer';
 import { ArgumentError } from '../../collections/errors.ts';
+import { isBytes } from '../../collections/kinds.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 
 const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
@@ -11,7 +12,7 @@ const DER_SEQUENCE = 0x30;
 /** The value of a TLS option, or each of a list, as PEM. What is neither text nor bytes is left for Node to judge. */
 export function asPem<T>(option: keyof typeof CONTENTS, value: T): T {
   if (Array.isArray(value)) return value.map((each) => asPem(option, each)) as T;
-  if (!value || (typeof value !== 'string' && !(value instanceof Uint8Array))) return value;
+  if (!value || (typeof value !== 'string' && !isBytes(value))) return value;
   const bytes = Buffer.from(value as string);
   const isPem = bytes.includes('-----BEGIN ');
   try {

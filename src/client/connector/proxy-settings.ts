@@ -1,5 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { ArgumentError } from '../../collections/errors.ts';
+import { isUrl } from '../../collections/kinds.ts';
 import { type FieldList, type HeadersInit, OutgoingHeaders } from '../../http/fields.ts';
 import { type Credentials, type Origin, parseAuthority } from '../../http/url.ts';
 import { basicAuthorization, checkCredentials } from '../basic-auth.ts';
@@ -30,7 +31,7 @@ export interface ProxySettings {
 
 /** `source` names where the URL came from; no message shows the URL, which may hold a password. @internal */
 export function proxySettings(url: string | URL, options: ProxyOptions, source = 'The option proxy'): ProxySettings {
-  if (typeof url !== 'string' && !(url instanceof URL)) throw new ArgumentError(`${source} must be a string or a URL`);
+  if (typeof url !== 'string' && !isUrl(url)) throw new ArgumentError(`${source} must be a string or a URL`);
   const [, scheme = '', authority] = /^(https?|socks5h?):\/\/([^/?#]*)\/?$/i.exec(String(url).trim()) ?? [];
   const kind = /^socks/i.test(scheme) ? 'socks5' : 'http';
   const needsPort = kind === 'socks5' && !/:\d+$/.test(authority);

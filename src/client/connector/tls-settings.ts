@@ -1,6 +1,7 @@
 import { Buffer } from 'node:buffer';
 import type { PeerCertificate, SecureContext, SecureContextOptions, SecureVersion } from 'node:tls';
 import { ArgumentError } from '../../collections/errors.ts';
+import { isBytes } from '../../collections/kinds.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { asPem, holdsKey } from './pem.ts';
@@ -150,10 +151,9 @@ function digestOf(options: ClientTlsOptions): string {
     hash.update(`${name}:`);
     for (const value of [options[name]].flat()) {
       const content = value instanceof Fingerprint ? value.fingerprint : value;
-      const data =
-        content instanceof Uint8Array
-          ? content
-          : String(content === Object(content) ? identityOf(content as object) : content);
+      const data = isBytes(content)
+        ? content
+        : String(content === Object(content) ? identityOf(content as object) : content);
       hash.update(`${data.length} `).update(data);
     }
   }

@@ -1,5 +1,6 @@
 // The jar's file, whose format the manual describes. Every later release must open every version listed here.
 import { fileURLToPath } from 'node:url';
+import { isUrl } from '../../collections/kinds.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { CookieFileError } from '../errors.ts';
 import { isCookieName, isCookieValue, type StoredCookie } from './abstract-jar.ts';
@@ -24,7 +25,7 @@ const MEMBERS: Record<string, (value: unknown) => boolean> = {
 };
 
 export async function readJarFile(file: string | URL): Promise<StoredCookie[]> {
-  const path = file instanceof URL ? fileURLToPath(file) : file;
+  const path = isUrl(file) ? fileURLToPath(file) : file;
   return parseJar(await fs().readFile(path, 'utf8'), path);
 }
 
@@ -56,7 +57,7 @@ function parseJar(text: string, path: string): StoredCookie[] {
 
 /** Refuses to replace a file that `readJarFile` would refuse, since what is in it would be lost. */
 export async function writeJarFile(file: string | URL, cookies: readonly StoredCookie[]): Promise<void> {
-  const given = file instanceof URL ? fileURLToPath(file) : file;
+  const given = isUrl(file) ? fileURLToPath(file) : file;
   // Through a symbolic link, it is the file behind it that is replaced.
   const existing = await fs().realpath(given).catch(unlessMissing);
   const old = existing === undefined ? '' : await fs().readFile(existing, 'utf8');

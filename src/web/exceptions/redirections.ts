@@ -1,4 +1,5 @@
 import { ArgumentError } from '../../collections/errors.ts';
+import { isUrl } from '../../collections/kinds.ts';
 import { checkFieldValue } from '../../http/grammar.ts';
 import { encodeUnsafe } from '../../http/request-target.ts';
 import { HTTPException, type HTTPExceptionOptions } from './http-exception.ts';
@@ -13,7 +14,7 @@ export abstract class HTTPMove extends HTTPRedirection {
 
   constructor(location: string | URL, options?: HTTPExceptionOptions) {
     super(options);
-    const text = location instanceof URL ? location.href : location;
+    const text = isUrl(location) ? location.href : location;
     checkFieldValue('The location', text);
     if (text === '') throw new ArgumentError(`${new.target.name} needs a location`);
     this.location = encodeUnsafe(text);

@@ -2,23 +2,20 @@
 // same trip, so that an application behaves alike with and without a backend.
 import { Buffer } from 'node:buffer';
 import { toBuffer } from '../../body/bytes.ts';
-import { ArgumentError, kindOf } from '../../collections/errors.ts';
+import { serializeJson } from '../../body/json.ts';
+import { ArgumentError, kindOf, toError } from '../../collections/errors.ts';
+import { isBytes } from '../../collections/kinds.ts';
 
 const BYTES_MARK = Uint8Array.of(0);
 
 export function encodeMessage(data: unknown): Buffer {
-  if (data instanceof Uint8Array) return Buffer.concat([BYTES_MARK, data]);
-  let json: string | undefined;
-  let cause: unknown;
+  if (isBytes(data)) return Buffer.concat([BYTES_MARK, data]);
   try {
-    json = JSON.stringify(data);
-  } catch (error) {
-    cause = error;
+    return toBuffer(serializeJson(data));
+  } catch (cause) {
+    const message = `A message is bytes or a JSON value, and this ${kindOf(data)} is neither: ${toError(cause).message}`;
+    throw new ArgumentError(message, undefined, { cause });
   }
-  if (json !== undefined) return Buffer.from(json);
-  throw new ArgumentError(`A message is bytes or a JSON value, and this ${kindOf(data)} is neither`, undefined, {
-    cause,
-  });
 }
 
 /** Throws for what `encodeMessage` did not make. */

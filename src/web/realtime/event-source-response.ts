@@ -1,4 +1,5 @@
 import { ArgumentError, kindOf } from '../../collections/errors.ts';
+import { isBytes } from '../../collections/kinds.ts';
 import { formatComment, formatEvent, type ServerSentEventInit } from '../../http/event-stream.ts';
 import type { HeadersInit } from '../../http/fields.ts';
 import { type Abortable, abortable, onAbort } from '../../runtime/cancellation.ts';
@@ -96,7 +97,7 @@ export class EventSourceResponse extends StreamResponse {
 
   /** Sends text that is in the event-stream format already. Keep-alive comments may come between two writes. */
   override write(chunk: Uint8Array | string, options?: Abortable): Promise<void> {
-    const isMistake = this.#request === undefined || (typeof chunk !== 'string' && !(chunk instanceof Uint8Array));
+    const isMistake = this.#request === undefined || (typeof chunk !== 'string' && !isBytes(chunk));
     if (isMistake || options?.signal?.aborted) return super.write(chunk, options);
     const writing = this.#dismissal?.then(() => super.write(chunk)) ?? this.#writeCounted(chunk);
     const result = abortable(writing, options?.signal);

@@ -1,4 +1,6 @@
 // Conditional and range requests, in the order of RFC 9110 section 13.2.2.
+
+import { isDate } from '../../collections/kinds.ts';
 import type { ETag } from '../../http/entity-tag.ts';
 import { clampRange } from '../../http/range.ts';
 import type { RequestHeadView } from '../request-head-view.ts';
@@ -62,6 +64,6 @@ function isUnchangedSince(date: Date | undefined, { lastModified, newestDate }: 
 function isRangeCurrent(request: RequestHeadView, { etag, lastModified, isDateStrong }: Validators): boolean {
   if (request.field('if-range') === undefined) return true;
   const { ifRange } = request;
-  if (ifRange instanceof Date) return ifRange.getTime() === lastModified?.getTime() && isDateStrong();
+  if (isDate(ifRange)) return ifRange.getTime() === lastModified?.getTime() && isDateStrong();
   return ifRange !== undefined && matchesStrongly(ifRange, etag);
 }

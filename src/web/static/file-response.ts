@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import type * as MimeTypes from 'mime-types';
 import type { BodyWriter } from '../../body/payload.ts';
 import { AiowireError, ArgumentError, kindOf } from '../../collections/errors.ts';
+import { isUrl } from '../../collections/kinds.ts';
 import type { ETag } from '../../http/entity-tag.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
@@ -38,7 +39,7 @@ export class FileResponse extends StreamResponse {
   constructor(path: string | URL, options: FileResponseOptions = {}) {
     super(options);
     checkOptions('FileResponse', options, { ...STREAM_RESPONSE_KINDS, chunkSize: 'amount' });
-    this.path = path instanceof URL ? fileURLToPath(path) : path;
+    this.path = isUrl(path) ? fileURLToPath(path) : path;
     if (typeof this.path !== 'string') throw new ArgumentError(`A FileResponse takes a path, not ${kindOf(path)}`);
     this.#chunkSize = Math.ceil(options.chunkSize || 256 * 1024);
   }

@@ -4,6 +4,7 @@ import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { ArgumentError } from '../../collections/errors.ts';
+import { isUrl } from '../../collections/kinds.ts';
 import { HTTPNotFound } from '../exceptions/client-errors.ts';
 
 const resolveLinks = promisify(realpath.native);
@@ -21,7 +22,7 @@ export class StaticRoot {
   readonly #showDotfiles: boolean;
 
   constructor(directory: string | URL, followSymlinks: boolean, showDotfiles: boolean) {
-    const given = directory instanceof URL ? fileURLToPath(directory) : directory;
+    const given = isUrl(directory) ? fileURLToPath(directory) : directory;
     if (typeof given !== 'string' || !statSync(given, { throwIfNoEntry: false })?.isDirectory()) {
       throw new ArgumentError(`Cannot serve ${JSON.stringify(given)}: there is no such directory`, 'ERR_BAD_ROUTE');
     }
