@@ -16,6 +16,7 @@ import {
   UnixConnector,
 } from 'aiowire';
 import { ca, clientTls, serverTls, tlsPath } from '../support/certificates.ts';
+import { captureLogs } from '../support/logs.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { failure, json, loopbackResolver, openSession, serve, serveTls } from './support.ts';
 
@@ -157,12 +158,16 @@ test('TLS options that can never work are refused where they are given', () => {
     [{ ...clientTls, cert: tlsPath('client.pem') }, /cert is no certificate/],
     [{ ...clientTls, key: tlsPath('client.key') }, /key is no private key/],
     [{ crl: 'revoked.pem' }, /crl is no revocation list/],
-    [{ cert: clientTls.cert }, /cert and key of tls go together/],
-    [{ key: clientTls.key }, /cert and key of tls go together/],
     [{ minVersion: 'TLSv1.3', maxVersion: 'TLSv1.2' }, /below minVersion/],
     [{ maxVersion: 'TLSv1.1' }, /below minVersion/],
     [{ secureContext: { ca } }, /createSecureContext/],
   ]) {
     assert.throws(() => new TCPConnector({ tls }), words);
   }
+});
+
+test('a certificate without its key draws a warning', (t) => {
+  const { records } = captureLogs(t);
+  new TCPConnector({ tls: { cert: clientTls.cert } });
+  assert.match(records[0].message, /cert and key of tls go together/);
 });

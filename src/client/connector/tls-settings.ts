@@ -3,6 +3,7 @@ import type { PeerCertificate, SecureContext, SecureContextOptions, SecureVersio
 import { ArgumentError } from '../../collections/errors.ts';
 import { isBytes } from '../../collections/kinds.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
+import { logs } from '../../runtime/logging.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { asPem, holdsKey } from './pem.ts';
 
@@ -134,8 +135,9 @@ function usableOptions(options: ClientTlsOptions): ClientTlsOptions {
     key: asPem('key', key),
     crl: asPem('crl', crl),
   };
+  // Only a warning: servers that ask for no certificate are still reached.
   if (!cert !== !key && pfx === undefined)
-    throw new ArgumentError('The options cert and key of tls go together; the authorities to trust are ca');
+    logs.client.warn({}, 'The options cert and key of tls go together; the authorities to trust are ca');
   const lowest = minVersion ?? tls().DEFAULT_MIN_VERSION;
   if (maxVersion?.startsWith('TLSv') && maxVersion < lowest) {
     throw new ArgumentError(`The option maxVersion of tls is below minVersion, which is ${lowest}`);

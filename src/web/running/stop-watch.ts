@@ -1,4 +1,3 @@
-import { setImmediate } from 'node:timers';
 import { onAbort } from '../../runtime/cancellation.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 
@@ -28,13 +27,10 @@ export function watchForStop(signal: AbortSignal | undefined, handleSignals: boo
       resolve();
     };
   });
-  // An echo that came while the event loop was stalled is read after the timers, but before an immediate.
-  const echoes = new Deadline(() =>
-    setImmediate(() => {
-      expectsEcho = false;
-      if (isDisposed) dispose();
-    }),
-  );
+  const echoes = new Deadline(() => {
+    expectsEcho = false;
+    if (isDisposed) dispose();
+  });
   const onProcessSignal = (): void => {
     if (expectsEcho) return;
     expectsEcho = true;
