@@ -4,22 +4,25 @@ import { readEntryPoints } from './declarations.js';
 
 // A short name such as `get` is on many pages, so where it is declared says which of them to look at first.
 const PAGES_BY_SOURCE = [
-  [/websocket|ws-/, ['websockets']],
-  [/realtime|redis|event-stream/, ['events']],
+  [/websocket/, ['websockets']],
+  [/realtime|redis|event-stream|message\/events/, ['events']],
   [/testing/, ['testing']],
   [/client\/errors/, ['client-errors']],
-  [/client\/(?:session|options|response|timeout|one-shot|links)|http\/url/, ['client', 'client-advanced']],
+  [
+    /client\/(?:session|call\/(?:request-options|timeout)|message\/(?:response|links|request-body))|http\/url/,
+    ['client', 'client-advanced'],
+  ],
   [/client|set-cookie/, ['client-advanced', 'client']],
   [/multipart|form-data|file-field/, ['multipart', 'bodies']],
   [/limits/, ['limits']],
   [/body|data-queue|disposition/, ['bodies', 'multipart']],
-  [/routing/, ['routing']],
+  [/routing|route-|url-dispatcher/, ['routing']],
   [/static/, ['static-files']],
   [/middlewares|compression|origins/, ['middlewares']],
   [/logging|access-log/, ['logging']],
   [/handler/, ['routing', 'middlewares']],
   [/job|scheduler|work\.|cancellation|server\/errors/, ['cancellation']],
-  [/collections|http\/(?:errors|fields|query)/, ['collections']],
+  [/collections|errors\/errors|http\/(?:errors|fields|query)/, ['collections']],
 ];
 const OTHER_PAGES = ['server', 'collections', 'adapters', 'http2', 'deployment', 'client-errors', 'events'];
 

@@ -3,8 +3,6 @@
 
 export * from './body/exports.ts';
 export * from './client/exports.ts';
-export * from './client/realtime/exports.ts';
-export { AiowireError, ArgumentError, KeyError, UsageError } from './collections/errors.ts';
 export {
   CIMultiDict,
   CIMultiDictProxy,
@@ -12,6 +10,7 @@ export {
   type MultiDictInit,
   MultiDictProxy,
 } from './collections/multidict.ts';
+export { AiowireError, ArgumentError, KeyError, UsageError } from './errors/errors.ts';
 export { HttpProcessingError } from './http/errors.ts';
 export type { HeadersInit, RawHeaders } from './http/fields.ts';
 export type { QueryInit } from './http/query.ts';

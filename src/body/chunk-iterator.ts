@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
-import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
-import { isBytes } from '../collections/kinds.ts';
+import { ArgumentError, kindOf, UsageError } from '../errors/errors.ts';
+import { isBytes } from '../errors/kinds.ts';
 
 /** Chunks of a body: an async generator, a Node or web stream, a `StreamReader`. Strings are UTF-8. */
 export type ChunkIterable = AsyncIterable<Uint8Array | string>;

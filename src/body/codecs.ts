@@ -2,7 +2,7 @@
 import { Buffer } from 'node:buffer';
 import type { Transform } from 'node:stream';
 import type * as NodeZlib from 'node:zlib';
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { lazyModule } from '../runtime/lazy.ts';
 
 export type ContentCoding = 'gzip' | 'deflate' | 'br' | 'zstd';

@@ -1,5 +1,5 @@
 import type { Buffer } from 'node:buffer';
-import { UsageError } from '../collections/errors.ts';
+import { UsageError } from '../errors/errors.ts';
 import { ByteCollector, toBuffer } from './bytes.ts';
 import { type ContentCoding, createCompressor, type ZlibStream } from './codecs.ts';
 import type { BodyWriter } from './payload.ts';

@@ -2,7 +2,7 @@
 // thousandfold is only ever expanded as far as someone reads it.
 // The wrapper of gzip (RFC 1952) is read here: Node's gunzip loses the end of a member if stray bytes follow it.
 import type { Buffer } from 'node:buffer';
-import { toError } from '../collections/errors.ts';
+import { toError } from '../errors/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { ByteCollector, EMPTY } from './bytes.ts';
 import { type ContentCoding, crc32, createDecompressor, type ZlibStream } from './codecs.ts';

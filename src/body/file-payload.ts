@@ -2,13 +2,11 @@ import { Buffer } from 'node:buffer';
 import type { FileHandle } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { AiowireError, ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
-import { isUrl } from '../collections/kinds.ts';
-import { lazyModule } from '../runtime/lazy.ts';
+import { AiowireError, ArgumentError, kindOf, UsageError } from '../errors/errors.ts';
+import { isUrl } from '../errors/kinds.ts';
+import { fs } from '../runtime/lazy.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { type BodyWriter, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';
-
-const fs = lazyModule<typeof import('node:fs')>('node:fs');
 
 const READ_SIZE = 256 * 1024;
 

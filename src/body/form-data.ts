@@ -1,5 +1,5 @@
-import { ArgumentError, kindOf } from '../collections/errors.ts';
 import { type MultiDictInit, pairsOf } from '../collections/multidict.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
 import { formatContentDisposition } from '../http/content-disposition.ts';
 import { OutgoingHeaders } from '../http/fields.ts';
 import { checkToken } from '../http/grammar.ts';

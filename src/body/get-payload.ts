@@ -1,4 +1,4 @@
-import { tagOf } from '../collections/kinds.ts';
+import { tagOf } from '../errors/kinds.ts';
 import { FormData, type FormValue } from './form-data.ts';
 import type { Payload, PayloadOptions } from './payload.ts';
 import { PAYLOAD_REGISTRY, type PartInit, partPayload, withOptions } from './payload-registry.ts';

@@ -1,5 +1,5 @@
-import { ArgumentError, kindOf } from '../collections/errors.ts';
-import { isBytes } from '../collections/kinds.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
+import { isBytes } from '../errors/kinds.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 
 export type JsonLoads = (text: string) => unknown;

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
-import { ArgumentError, kindOf } from '../collections/errors.ts';
-import { isArrayBuffer, isBytes } from '../collections/kinds.ts';
 import { CIMultiDict } from '../collections/multidict.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
+import { isArrayBuffer, isBytes } from '../errors/kinds.ts';
 import { checkToken } from '../http/grammar.ts';
 import { isMultipartType, parseMediaType, withParameter } from '../http/media-type.ts';
 import { checkOptions } from '../runtime/options.ts';

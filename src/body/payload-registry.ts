@@ -1,7 +1,7 @@
 import type { FileHandle } from 'node:fs/promises';
-import { ArgumentError, kindOf } from '../collections/errors.ts';
-import { isArrayBuffer, tagOf } from '../collections/kinds.ts';
 import { CIMultiDict } from '../collections/multidict.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
+import { isArrayBuffer, tagOf } from '../errors/kinds.ts';
 import { type ChunkIterable, isAsyncIterable } from './chunk-iterator.ts';
 import { FilePayload, isFileHandle } from './file-payload.ts';
 import { BytesPayload, StringPayload, UrlencodedPayload } from './memory-payloads.ts';

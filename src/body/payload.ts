@@ -1,5 +1,5 @@
-import { ArgumentError } from '../collections/errors.ts';
 import type { CIMultiDict } from '../collections/multidict.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { type DispositionFormat, formatContentDisposition } from '../http/content-disposition.ts';
 import { type HeadersInit, OutgoingHeaders } from '../http/fields.ts';
 import { checkFieldValue } from '../http/grammar.ts';

@@ -1,6 +1,6 @@
 // The reads that a stream and a multipart part have in common, written once over their synchronous core.
 import { Buffer } from 'node:buffer';
-import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import type { Abortable } from '../runtime/cancellation.ts';
 import { limitOf } from '../runtime/options.ts';

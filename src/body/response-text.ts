@@ -1,6 +1,6 @@
 // The text of a response, which cannot be sent back for naming no charset, or a wrong one.
 import { type Buffer, isUtf8 } from 'node:buffer';
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { charsetLabelIn } from '../http/media-type.ts';
 import { logs } from '../runtime/logging.ts';

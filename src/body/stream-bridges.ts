@@ -1,12 +1,10 @@
 import { Buffer } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import { lazyModule } from '../runtime/lazy.ts';
+import { stream } from '../runtime/lazy.ts';
 import { type ChunkSource, readSome } from './read-all.ts';
 
-const nodeStreams = lazyModule<typeof import('node:stream')>('node:stream');
-
 export function toReadable(source: ChunkSource): Readable {
-  return new (nodeStreams().Readable)({
+  return new (stream().Readable)({
     read(): void {
       readSome(source, Number.POSITIVE_INFINITY).then(
         (chunk) => this.push(chunk.length > 0 ? chunk : null),

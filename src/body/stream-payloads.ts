@@ -1,6 +1,6 @@
 import { basename } from 'node:path';
-import { ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
 import { CIMultiDict } from '../collections/multidict.ts';
+import { ArgumentError, kindOf, UsageError } from '../errors/errors.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { type ChunkIterable, ChunkIterator, isNodeStream } from './chunk-iterator.ts';
 import { type BodyWriter, checkSize, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';

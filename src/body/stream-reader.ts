@@ -2,9 +2,9 @@
 // over those two, so bytes that have already arrived cost no extra promise.
 import { Buffer } from 'node:buffer';
 import type { Readable } from 'node:stream';
-import { ArgumentError, kindOf, toError, UsageError } from '../collections/errors.ts';
 import { Fifo } from '../collections/fifo.ts';
-import { isBytes } from '../collections/kinds.ts';
+import { ArgumentError, kindOf, toError, UsageError } from '../errors/errors.ts';
+import { isBytes } from '../errors/kinds.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { type Abortable, onAbort } from '../runtime/cancellation.ts';
 import { type BodyPolicy, DEFAULT_POLICY } from './body-policy.ts';

@@ -1,6 +1,6 @@
 // Charset labels mean what they mean to browsers (the WHATWG Encoding Standard), with iconv-lite for the rest.
 import { Buffer, isUtf8 } from 'node:buffer';
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { isToken } from '../http/grammar.ts';
 import { asWindows1252 } from '../http/windows-1252.ts';

@@ -1,5 +1,5 @@
 import { appendFileSync, openSync } from 'node:fs';
-import { toError } from '../collections/errors.ts';
+import { toError } from '../errors/errors.ts';
 import { type Logger, logs, MOST_UNREAD_OUTPUT } from '../runtime/logging.ts';
 import { CommandError } from './errors.ts';
 

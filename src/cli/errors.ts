@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
-import { AiowireError } from '../collections/errors.ts';
+import { AiowireError } from '../errors/errors.ts';
 import { escapeControls } from '../runtime/logging.ts';
-import { WorkerError } from '../web/hosting/workers/errors.ts';
+import { WorkerError } from '../web/running/workers/messages.ts';
 
 /** Something that the command was given is wrong, and the message says all there is to say. */
 export class CommandError extends AiowireError {}

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { isAbsolute, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { kindOf } from '../collections/errors.ts';
-import { Application } from '../web/application.ts';
+import { kindOf } from '../errors/errors.ts';
+import { Application } from '../web/app/application.ts';
 import { CommandError } from './errors.ts';
 
 const TYPESCRIPT_FAULTS = [

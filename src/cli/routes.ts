@@ -1,5 +1,5 @@
-import { AppResource } from '../web/routing/app-resources.ts';
-import type { UrlDispatcher } from '../web/routing/url-dispatcher.ts';
+import { AppResource } from '../web/app/app-resources.ts';
+import type { UrlDispatcher } from '../web/app/url-dispatcher.ts';
 import { Arguments } from './arguments.ts';
 import { loadApp } from './load-app.ts';
 

@@ -1,9 +1,9 @@
 import { readFileSync } from 'node:fs';
-import { toError } from '../collections/errors.ts';
+import { toError } from '../errors/errors.ts';
 import { logs } from '../runtime/logging.ts';
 import type { ServerTlsOptions } from '../server/listener.ts';
-import { AccessLogger } from '../web/access-log.ts';
 import { runApp } from '../web/running/run-app.ts';
+import { AccessLogger } from '../web/serving/access-log.ts';
 import { openAccessLog } from './access-log-file.ts';
 import { Arguments } from './arguments.ts';
 import { badUsage, CommandError } from './errors.ts';

@@ -1,9 +1,8 @@
-import { ArgumentError, kindOf } from '../collections/errors.ts';
-import { isUrl } from '../collections/kinds.ts';
-import { formatQuery } from '../http/query.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
+import { isUrl } from '../errors/kinds.ts';
+import { formatQuery, type QueryInit } from '../http/query.ts';
 import { escapeUnsendable, type HttpUrl, parseUrl, type Quoting, withQuery } from '../http/url.ts';
-import { InvalidUrlClientError, NonHttpUrlClientError } from './errors.ts';
-import type { RequestOptions } from './options.ts';
+import { InvalidUrlClientError, NonHttpUrlClientError } from './errors/request-errors.ts';
 
 export function requestUrl(given: string | URL, base: HttpUrl | undefined, quoting: Quoting): HttpUrl {
   if (typeof given !== 'string' && !isUrl(given)) {
@@ -25,7 +24,7 @@ export function showBadUrl(text: string): string {
   return JSON.stringify(at < 0 ? shown : `...@${shown}`);
 }
 
-export function withParams(url: HttpUrl, params: RequestOptions['params']): HttpUrl {
+export function withParams(url: HttpUrl, params: QueryInit | string | undefined): HttpUrl {
   if (params === undefined) return url;
   return withQuery(
     url,

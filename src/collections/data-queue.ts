@@ -1,4 +1,4 @@
-import { AiowireError, ArgumentError, UsageError } from './errors.ts';
+import { AiowireError, ArgumentError, UsageError } from '../errors/errors.ts';
 import { Fifo } from './fifo.ts';
 
 /** `DataQueue.read` was called after the last item. */

@@ -1,7 +1,7 @@
 // The reading half of every multidict. Entries live in parallel arrays, which a proxy shares with its source:
 // for the few dozen entries of a head or a query, scanning an array beats hashing.
 import type { InspectOptions } from 'node:util';
-import { KeyError } from './errors.ts';
+import { KeyError } from '../errors/errors.ts';
 
 /** @internal */
 export interface Entries<V> {

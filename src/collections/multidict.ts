@@ -1,4 +1,4 @@
-import { ArgumentError, KeyError, kindOf } from './errors.ts';
+import { ArgumentError, KeyError, kindOf } from '../errors/errors.ts';
 import { type Entries, MultiDictView } from './multidict-view.ts';
 
 /** Pairs (another multidict, a `Map`, `Headers`), or a record whose arrays repeat the key. */

@@ -1,4 +1,4 @@
-import { ArgumentError, KeyError, kindOf } from './errors.ts';
+import { ArgumentError, KeyError, kindOf } from '../errors/errors.ts';
 
 type Scope = 'app' | 'request' | 'response';
 

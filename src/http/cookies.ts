@@ -1,7 +1,7 @@
 // Cookies as a server meets them (RFC 6265): the Cookie header in, Set-Cookie out.
 import { Buffer } from 'node:buffer';
-import { ArgumentError } from '../collections/errors.ts';
 import { MultiDict } from '../collections/multidict.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { checkOptions, type OptionKinds } from '../runtime/options.ts';
 import { formatHttpDate } from './dates.ts';
 import { decodeFieldValue } from './fields.ts';

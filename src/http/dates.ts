@@ -1,5 +1,5 @@
-import { ArgumentError } from '../collections/errors.ts';
-import { isDate } from '../collections/kinds.ts';
+import { ArgumentError } from '../errors/errors.ts';
+import { isDate } from '../errors/kinds.ts';
 
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
 const TIME = '(?<hour>\\d\\d):(?<minute>\\d\\d):(?<second>\\d\\d)';

@@ -1,5 +1,5 @@
 // Entity tags (RFC 9110 section 8.8.3).
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { trimOws } from './grammar.ts';
 
 export interface ETag {

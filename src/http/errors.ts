@@ -1,4 +1,4 @@
-import { AiowireError } from '../collections/errors.ts';
+import { AiowireError } from '../errors/errors.ts';
 
 /**
  * A peer's message is malformed or over a limit. `status` is what a server answers; a client wraps the error in

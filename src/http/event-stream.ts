@@ -1,6 +1,6 @@
 // The text/event-stream format (HTML standard, section 9.2), written and parsed. No I/O.
 import { Buffer } from 'node:buffer';
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { HttpProcessingError } from './errors.ts';
 

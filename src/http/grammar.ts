@@ -1,5 +1,5 @@
 // The small rules that many fields share, under their names in RFC 9110 section 5.6.
-import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
 
 /** `tchar`, as a regular expression's character class. */
 export const TCHAR = "[!#$%&'*+.^_`|~0-9A-Za-z-]";

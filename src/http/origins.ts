@@ -1,4 +1,4 @@
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { logs } from '../runtime/logging.ts';
 import { onRejection } from '../runtime/rejections.ts';
 

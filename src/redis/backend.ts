@@ -1,6 +1,6 @@
 import type { Buffer } from 'node:buffer';
 import { toBuffer } from '../body/bytes.ts';
-import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
 import { checkOptions } from '../runtime/options.ts';
 import type { BroadcastBackend } from '../web/realtime/broadcast-backend.ts';
 import { offline, type RedisClientLike, type RedisClusterLike } from './client.ts';

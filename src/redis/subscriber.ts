@@ -2,7 +2,7 @@
 // confirmed, but forgets commands that were under way. So each channel has a loop that repeats its command until what
 // Redis has is what is wanted, and any amount of coming and going during an outage leaves one entry a channel.
 import type { EventEmitter } from 'node:events';
-import { toError } from '../collections/errors.ts';
+import { toError } from '../errors/errors.ts';
 import { logs } from '../runtime/logging.ts';
 import { BroadcastError, type TopicReceiver } from '../web/realtime/broadcast-backend.ts';
 import type { RedisClientLike } from './client.ts';

@@ -1,5 +1,5 @@
-import { AiowireError } from '../collections/errors.ts';
-import { isError } from '../collections/kinds.ts';
+import { AiowireError } from '../errors/errors.ts';
+import { isError } from '../errors/kinds.ts';
 import { AsyncContext, ContextAbortController } from './async-context.ts';
 import { type Abortable, abortable, runInScope } from './cancellation.ts';
 import { logs } from './logging.ts';

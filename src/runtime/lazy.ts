@@ -8,3 +8,13 @@ export function lazyModule<T>(name: string): () => T {
     return loaded;
   };
 }
+
+export const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
+export const dns = lazyModule<typeof import('node:dns/promises')>('node:dns/promises');
+export const fs = lazyModule<typeof import('node:fs')>('node:fs');
+export const fsPromises = lazyModule<typeof import('node:fs/promises')>('node:fs/promises');
+export const http2 = lazyModule<typeof import('node:http2')>('node:http2');
+export const os = lazyModule<typeof import('node:os')>('node:os');
+export const stream = lazyModule<typeof import('node:stream')>('node:stream');
+export const tls = lazyModule<typeof import('node:tls')>('node:tls');
+export const zlib = lazyModule<typeof import('node:zlib')>('node:zlib');

@@ -1,5 +1,5 @@
 import { inspect } from 'node:util';
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { checkOptions } from './options.ts';
 import { onRejection } from './rejections.ts';
 

@@ -1,4 +1,4 @@
-import { ArgumentError, kindOf } from '../collections/errors.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
 
 /** `amount` is a duration, a size or a count: a number from 0 up. `other` is checked by whoever uses it. */
 export type OptionKind = 'amount' | 'boolean' | 'string' | 'function' | 'object' | 'array' | 'other';

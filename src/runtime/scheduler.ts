@@ -1,4 +1,4 @@
-import { AiowireError, ArgumentError, kindOf, UsageError } from '../collections/errors.ts';
+import { AiowireError, ArgumentError, kindOf, UsageError } from '../errors/errors.ts';
 import { type Abortable, abortable } from './cancellation.ts';
 import { Job, JobClosedError, type JobFunction } from './job.ts';
 import { checkOptions, limitOf } from './options.ts';

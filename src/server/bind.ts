@@ -1,9 +1,11 @@
 import { Buffer } from 'node:buffer';
+import { once } from 'node:events';
+import { lstat, rm } from 'node:fs/promises';
 import type { AddressInfo, ListenOptions, Server } from 'node:net';
-import { toError } from '../collections/errors.ts';
+import { connect } from 'node:net';
+import { toError } from '../errors/errors.ts';
 import { formatAuthority } from '../http/request-target.ts';
 import { ListenError } from './errors.ts';
-import { removeStaleSocket } from './stale-socket.ts';
 
 /** An address to bind, an open descriptor, or a `net.Server` whose socket is taken over. */
 export type ListenTarget = ListenOptions | { fd: number } | Server;
@@ -79,4 +81,17 @@ export function nameOf(
   const shownHost = host ?? address?.address;
   if (shownHost === undefined) return 'the given socket';
   return `${secure ? 'https' : 'http'}://${formatAuthority(shownHost, address?.port ?? port)}`;
+}
+
+/** Removes the socket file that a killed server left behind. A live socket, or any other file, is left alone. */
+export async function removeStaleSocket(path: string): Promise<void> {
+  const stats = await lstat(path).catch(() => undefined);
+  if (!stats?.isSocket()) return;
+  const probe = connect(path);
+  const isStale = await once(probe, 'connect').then(
+    () => false,
+    (error: NodeJS.ErrnoException) => error.code === 'ECONNREFUSED',
+  );
+  probe.destroy();
+  if (isStale) await rm(path, { force: true });
 }

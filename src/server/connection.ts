@@ -1,3 +1,5 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import type { HttpProcessingError } from '../http/errors.ts';
 import type { Exchange, Peer } from './exchange.ts';
 import type { ConnectionLimits } from './limits.ts';
@@ -20,4 +22,12 @@ export interface ConnectionHost {
   requestRefused(fault: HttpProcessingError, peer: Peer): void;
   /** A fault of ours or of the listening socket, which no request can be told about. */
   reportInternalError(error: unknown): void;
+}
+
+/** In a shutdown, how long a request that is on its way gets to arrive, and a closing peer to read its answer. */
+export const SHUTDOWN_GRACE_MS = 500;
+
+/** The address is read now, because a socket that has closed no longer knows it. */
+export function peerOf(socket: Duplex): Peer {
+  return { secure: 'encrypted' in socket, address: (socket as Socket).remoteAddress, socket };
 }

@@ -1,4 +1,4 @@
-import { AiowireError } from '../collections/errors.ts';
+import { AiowireError } from '../errors/errors.ts';
 
 /** Why `request.signal` aborted, and what reads and writes reject with afterwards. */
 export class RequestAbortedError extends AiowireError {}

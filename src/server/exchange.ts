@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
 import type { StreamReader } from '../body/stream-reader.ts';
-import { UsageError } from '../collections/errors.ts';
+import { UsageError } from '../errors/errors.ts';
 import { currentHttpDate } from '../http/dates.ts';
 import type { HttpProcessingError } from '../http/errors.ts';
 import type { FieldList } from '../http/fields.ts';

@@ -2,7 +2,7 @@ import type { Socket } from 'node:net';
 import type { Server } from 'node:tls';
 import { Deadline } from '../runtime/deadline.ts';
 import type { ConnectionHost, ServerConnection } from './connection.ts';
-import { SHUTDOWN_GRACE_MS } from './shutdown-grace.ts';
+import { SHUTDOWN_GRACE_MS } from './connection.ts';
 
 /** A TLS server's connections that are still in their handshake, and so are known to nobody else. */
 export class Handshakes implements ServerConnection {

@@ -2,8 +2,8 @@
 import { type AddressInfo, createServer, type Server, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type * as Tls from 'node:tls';
-import { toError } from '../collections/errors.ts';
-import { lazyModule } from '../runtime/lazy.ts';
+import { toError } from '../errors/errors.ts';
+import { tls } from '../runtime/lazy.ts';
 import { checkForReset, watchForReset } from '../runtime/reset-watch.ts';
 import { bind, type ListenTarget } from './bind.ts';
 import type { ConnectionHost } from './connection.ts';
@@ -14,7 +14,6 @@ import { Http2Connection } from './http2/connection.ts';
 import type { Http2Limits } from './http2/options.ts';
 import { PrefaceSniffer } from './http2/preface-sniffer.ts';
 
-const tls = lazyModule<typeof Tls>('node:tls');
 const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true };
 
 /** Node's options for a TLS server: `cert` and `key`, and whatever else is needed. */

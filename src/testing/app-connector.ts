@@ -9,7 +9,7 @@ import { AsyncContext } from '../runtime/async-context.ts';
 import { abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { acceptConnection } from '../server/listener.ts';
-import type { Application } from '../web/application.ts';
+import type { Application } from '../web/app/application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from '../web/running/runner.ts';
 import { MemorySocket } from './memory-socket.ts';
 
@@ -54,7 +54,7 @@ export class AppConnector extends BaseConnector {
     if (origin.secure && route.protocol === 'negotiate' && server.http2 !== undefined) {
       for (const end of [near, far]) Object.assign(end, { alpnProtocol: 'h2' });
       acceptConnection(far, server, server.http2);
-    } else server.acceptConnection(far);
+    } else acceptConnection(far, server);
     return near;
   }
 }

@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { Duplex } from 'node:stream';
-import { beginWait, endWait } from '../client/keep-running.ts';
+import { beginWait, endWait } from '../runtime/keep-running.ts';
 import { setImmediate } from '../runtime/timers.ts';
 
 type Done = (error?: Error | null) => void;

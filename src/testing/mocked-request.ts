@@ -1,6 +1,6 @@
 import { Buffer } from 'node:buffer';
 import { StreamReader } from '../body/stream-reader.ts';
-import { ArgumentError, kindOf, toError, UsageError } from '../collections/errors.ts';
+import { ArgumentError, kindOf, toError, UsageError } from '../errors/errors.ts';
 import { asReceivedFields, findField, type HeadersInit, joinFields } from '../http/fields.ts';
 import { checkToken, trimOws } from '../http/grammar.ts';
 import type { RequestHead } from '../http/request-head.ts';
@@ -10,11 +10,11 @@ import { wantsKeepAlive } from '../http1/connection-fields.ts';
 import { onAbort } from '../runtime/cancellation.ts';
 import { checkOptions, type OptionKinds } from '../runtime/options.ts';
 import { Exchange } from '../server/exchange.ts';
-import { Application } from '../web/application.ts';
-import type { AnyParams } from '../web/handler.ts';
-import { Request } from '../web/request.ts';
-import { RequestContext } from '../web/request-context.ts';
-import { Server } from '../web/server.ts';
+import { Application } from '../web/app/application.ts';
+import { RequestContext } from '../web/request/context.ts';
+import type { AnyParams } from '../web/request/handler.ts';
+import { Request } from '../web/request/request.ts';
+import { Server } from '../web/serving/server.ts';
 
 export interface MockedRequestOptions<Params = AnyParams> {
   /** Host (`localhost`) and the body's Content-Length or Transfer-Encoding are added, as a client would. */

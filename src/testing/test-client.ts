@@ -1,10 +1,11 @@
-import type { ClientSessionOptions, RequestOptions } from '../client/options.ts';
-import type { ClientWebSocketResponse, WSConnectOptions } from '../client/realtime/exports.ts';
-import type { ClientResponse } from '../client/response.ts';
-import { ClientSession } from '../client/session.ts';
+import type { RequestOptions } from '../client/call/request-options.ts';
+import type { ClientResponse } from '../client/message/response.ts';
+import type { ClientWebSocketResponse, WSConnectOptions } from '../client/realtime/websocket.ts';
+import { ClientSession } from '../client/session/session.ts';
+import type { ClientSessionOptions } from '../client/session/session-options.ts';
 import { logs } from '../runtime/logging.ts';
-import type { Application } from '../web/application.ts';
-import type { Handler } from '../web/handler.ts';
+import type { Application } from '../web/app/application.ts';
+import type { Handler } from '../web/request/handler.ts';
 import { TestServer } from './test-server.ts';
 
 export type TestClientOptions = Omit<ClientSessionOptions, 'baseUrl'>;

@@ -1,9 +1,9 @@
-import { UsageError } from '../collections/errors.ts';
-import { Application } from '../web/application.ts';
-import type { Handler } from '../web/handler.ts';
+import { UsageError } from '../errors/errors.ts';
+import { Application } from '../web/app/application.ts';
+import type { Handler } from '../web/request/handler.ts';
 import { AppRunner, type AppRunnerOptions, type BaseRunner, ServerRunner } from '../web/running/runner.ts';
 import { SITE_KINDS, TCPSite, type TCPSiteOptions } from '../web/running/sites.ts';
-import { Server } from '../web/server.ts';
+import { Server } from '../web/serving/server.ts';
 
 /** A runner's options and a site's. `port` defaults to a free one, and `shutdownTimeoutMs` to a second. */
 export interface TestServerOptions extends AppRunnerOptions, TCPSiteOptions {}

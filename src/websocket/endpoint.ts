@@ -1,8 +1,8 @@
 // What an application can do with a WebSocket. Arguments are checked here; the connection trusts them.
 import { Buffer } from 'node:buffer';
 import { type JsonLoads, type JsonSerialize, type StandardSchema, serializeJson, validate } from '../body/json.ts';
-import { ArgumentError, kindOf } from '../collections/errors.ts';
-import { isBytes } from '../collections/kinds.ts';
+import { ArgumentError, kindOf } from '../errors/errors.ts';
+import { isBytes } from '../errors/kinds.ts';
 import { type Abortable, abortable } from '../runtime/cancellation.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { isSendableCode } from './close-codes.ts';

@@ -1,4 +1,4 @@
-import { AiowireError } from '../collections/errors.ts';
+import { AiowireError } from '../errors/errors.ts';
 import { WSCloseCode } from './close-codes.ts';
 import type { WSMessage } from './message.ts';
 

@@ -1,10 +1,6 @@
-// The opening handshake's rules (RFC 6455 section 4), for both ends. No I/O.
-import type * as Crypto from 'node:crypto';
 import { type FieldList, joinFields } from '../http/fields.ts';
 import { tokenList, trimOws } from '../http/grammar.ts';
-import { lazyModule } from '../runtime/lazy.ts';
-
-const crypto = lazyModule<typeof Crypto>('node:crypto');
+import { crypto } from '../runtime/lazy.ts';
 
 export const VERSION = '13';
 const GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';

@@ -1,8 +1,9 @@
 // Messages on their way from the connection to its one reader. A reader that is waiting gets a message directly;
 // the queue exists only once it has fallen behind.
-import { UsageError } from '../collections/errors.ts';
+
 import { Fifo } from '../collections/fifo.ts';
-import { isBytes } from '../collections/kinds.ts';
+import { UsageError } from '../errors/errors.ts';
+import { isBytes } from '../errors/kinds.ts';
 import { onAbort } from '../runtime/cancellation.ts';
 import { Deadline } from '../runtime/deadline.ts';
 import { WebSocketTimeoutError } from './errors.ts';

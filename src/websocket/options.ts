@@ -1,4 +1,4 @@
-import { ArgumentError } from '../collections/errors.ts';
+import { ArgumentError } from '../errors/errors.ts';
 import { checkToken } from '../http/grammar.ts';
 import { type OptionKinds, withDefaults } from '../runtime/options.ts';
 

@@ -4,13 +4,9 @@ import { createHash } from 'node:crypto';
 import { describe, test } from 'node:test';
 import zlib from 'node:zlib';
 import { StreamReader } from 'aiowire';
-import {
-  CompressingWriter,
-  canDecode,
-  compress,
-  decodeContent,
-  SUPPORTED_CODINGS,
-} from '../../src/body/content-coding.ts';
+import { SUPPORTED_CODINGS } from '../../src/body/codecs.ts';
+import { CompressingWriter } from '../../src/body/compressing-writer.ts';
+import { canDecode, compress, decodeContent } from '../../src/body/content-coding.ts';
 import { decodeText, encodeText } from '../../src/body/text.ts';
 import { ZstdFrames } from '../../src/body/zstd-frames.ts';
 import { latch } from '../support/wire.ts';

@@ -4,7 +4,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { dialHttp2, overHttp1 } from '../hosting/support/carriers.ts';
+import { dialHttp2, overHttp1 } from '../support/carriers.ts';
 import { tlsPath } from '../support/certificates.ts';
 import { start } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';

@@ -5,7 +5,7 @@ import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from 'node:
 import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { fileURLToPath } from 'node:url';
-import { overHttp1 } from '../hosting/support/carriers.ts';
+import { overHttp1 } from '../support/carriers.ts';
 import { start } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
 import { dial } from '../support/wire.ts';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { FormData, WSMsgType } from 'aiowire';
-import { logIn, nextOf, startChat } from '../realtime/chat-process.ts';
+import { logIn, nextOf, startChat } from '../web/realtime/chat-process.ts';
 import { sessionFor } from '../websocket/frames.ts';
 
 test('the chat example', async (t) => {

@@ -3,9 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { test } from 'node:test';
 import * as web from 'aiowire/web';
-import { startChat } from '../realtime/chat-process.ts';
 import { serverTls } from '../support/certificates.ts';
 import { serve } from '../support/serve.ts';
+import { startChat } from '../web/realtime/chat-process.ts';
 import { echo, withSocket } from '../websocket/frames.ts';
 import { launchBrowser } from './support/browser.ts';
 

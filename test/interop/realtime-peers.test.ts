@@ -14,7 +14,7 @@ import { listen } from '../support/wire.ts';
 import { echo, sessionFor, withSocket } from '../websocket/frames.ts';
 
 const PYTHON = process.env.PYTHON ?? '/usr/bin/python3';
-const PEERS = 'test/realtime/peers.py';
+const PEERS = 'test/web/realtime/peers.py';
 const MESSAGES = [
   '',
   'héllo 😀',

@@ -5,10 +5,10 @@ import { setTimeout } from 'node:timers/promises';
 import { redisBackend } from 'aiowire/redis';
 import { Broadcast } from 'aiowire/web';
 import { createClient, createCluster } from 'redis';
-import { logIn, nextOf, startChat } from '../realtime/chat-process.ts';
 import { captureLogs } from '../support/logs.ts';
 import { freePort, start } from '../support/processes.ts';
 import { scratchFolder } from '../support/scratch.ts';
+import { logIn, nextOf, startChat } from '../web/realtime/chat-process.ts';
 
 async function startRedis(t, ...more) {
   const port = String(await freePort());

@@ -1,5 +1,5 @@
 import { Buffer } from 'node:buffer';
-import { toError, UsageError } from '../../collections/errors.ts';
+import { toError, UsageError } from '../../errors/errors.ts';
 import type { BodyPolicy } from '../body-policy.ts';
 import { EMPTY } from '../bytes.ts';
 import { refusal } from '../faults.ts';

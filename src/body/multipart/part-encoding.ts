@@ -1,9 +1,11 @@
 // Writes a part's content as its Content-Encoding and Content-Transfer-Encoding say.
 import { Buffer } from 'node:buffer';
-import { ArgumentError } from '../../collections/errors.ts';
 import type { CIMultiDict } from '../../collections/multidict.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { EMPTY, toBuffer } from '../bytes.ts';
-import { CompressingWriter, type ContentCoding, codingsOf, isSupported, SUPPORTED_CODINGS } from '../content-coding.ts';
+import { type ContentCoding, SUPPORTED_CODINGS } from '../codecs.ts';
+import { CompressingWriter } from '../compressing-writer.ts';
+import { codingsOf, isSupported } from '../content-coding.ts';
 import type { BodyWriter, Payload } from '../payload.ts';
 
 /** The transfer encodings that leave bytes as they are. */

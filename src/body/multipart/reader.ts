@@ -1,5 +1,5 @@
-import { ArgumentError, kindOf } from '../../collections/errors.ts';
 import { CIMultiDict, CIMultiDictProxy } from '../../collections/multidict.ts';
+import { ArgumentError, kindOf } from '../../errors/errors.ts';
 import { HttpProcessingError } from '../../http/errors.ts';
 import type { HeadersInit } from '../../http/fields.ts';
 import { parseMediaType } from '../../http/media-type.ts';

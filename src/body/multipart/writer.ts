@@ -1,12 +1,12 @@
 import { Buffer } from 'node:buffer';
-import { AiowireError, ArgumentError } from '../../collections/errors.ts';
 import { type CIMultiDict, pairsOf } from '../../collections/multidict.ts';
+import { AiowireError, ArgumentError } from '../../errors/errors.ts';
 import { formatContentDisposition } from '../../http/content-disposition.ts';
 import { type HeadersInit, isNamed } from '../../http/fields.ts';
 import { checkToken, isToken, quote } from '../../http/grammar.ts';
 import { isMultipartType, parseMediaType, withParameter } from '../../http/media-type.ts';
 import { formatQuery, type QueryInit } from '../../http/query.ts';
-import { lazyModule } from '../../runtime/lazy.ts';
+import { crypto } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { ByteCollector, toBuffer } from '../bytes.ts';
 import { JsonPayload } from '../memory-payloads.ts';
@@ -16,8 +16,6 @@ import { URLENCODED } from '../urlencoded.ts';
 import { checkPartEncodings, writeEncoded } from './part-encoding.ts';
 import { relayedFields } from './part-payload.ts';
 import { BodyPartReader } from './part-reader.ts';
-
-const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
 
 export interface MultipartWriterOptions {
   /** What follows `multipart/`. Default `mixed`. It may carry parameters: `related; type="text/html"`. */

@@ -3,16 +3,15 @@ import type { TLSSocket } from 'node:tls';
 import type { Origin } from '../../http/url.ts';
 import { limitOf, type OptionKinds } from '../../runtime/options.ts';
 import { watchForReset } from '../../runtime/reset-watch.ts';
-import { closedError } from '../errors.ts';
-import type { Tracer } from '../tracing.ts';
+import { ClientConnectionError } from '../errors/connection-errors.ts';
+import type { DnsListener } from './dns.ts';
 import type { Connection, ConnectionOwner } from './exchange.ts';
-import { Http1Connection } from './http1-connection.ts';
-import { Http2Connection, startHttp2 } from './http2-connection.ts';
+import { Http1Connection } from './http1/connection.ts';
+import { SocketReader } from './http1/socket-reader.ts';
+import { Http2Connection, startHttp2 } from './http2/connection.ts';
 import { Pool } from './pool.ts';
 import { isForwarded, type Route } from './route.ts';
-import { connectionFailure } from './socket-errors.ts';
-import { waitForEvent } from './socket-events.ts';
-import { SocketReader } from './socket-reader.ts';
+import { connectionFailure, waitForEvent } from './socket-failures.ts';
 
 export interface ConnectorOptions {
   /** The most connections in use at once. Default 100. */
@@ -47,7 +46,7 @@ export interface Opening {
   readonly route: Route;
   /** When it aborts, whatever has been opened must be destroyed. */
   readonly signal: AbortSignal;
-  readonly tracer: Tracer | undefined;
+  readonly dnsListener: DnsListener | undefined;
   readonly sockConnectMs: number;
   /** Names are resolved, and `sockConnectMs` starts to count. */
   onDialing(): void;
@@ -123,4 +122,9 @@ export abstract class BaseConnector implements AsyncDisposable {
     const settings = { origin: origin.text, limits, reader, proxyFields, forceClose: this.forceClose, upgradable };
     return () => new Http1Connection(socket, owner, settings);
   }
+}
+
+/** @internal */
+export function closedError(what: 'session' | 'connector'): ClientConnectionError {
+  return new ClientConnectionError('ERR_CLIENT_CLOSED', `The ${what} is closed`);
 }

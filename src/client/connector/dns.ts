@@ -1,13 +1,10 @@
 import { isIP } from 'node:net';
 import { performance } from 'node:perf_hooks';
-import { toError } from '../../collections/errors.ts';
+import { toError } from '../../errors/errors.ts';
 import { ContextAbortController } from '../../runtime/async-context.ts';
 import { abortable } from '../../runtime/cancellation.ts';
-import { lazyModule } from '../../runtime/lazy.ts';
-import { ClientConnectorDNSError } from '../errors.ts';
-import type { Tracer } from '../tracing.ts';
-
-const dns = lazyModule<typeof import('node:dns/promises')>('node:dns/promises');
+import { dns } from '../../runtime/lazy.ts';
+import { ClientConnectorDNSError } from '../errors/connection-errors.ts';
 
 const MAX_CACHED_HOSTS = 1000;
 /** It doubles with each try, since a question to the system's resolver holds one of Node's few threads. */
@@ -28,6 +25,11 @@ export class DefaultResolver implements Resolver {
     const found = await dns().lookup(host, { family, all: true });
     return found.map(({ address }) => address);
   }
+}
+
+/** @internal */
+export interface DnsListener {
+  notify(event: `onDns${'CacheHit' | 'CacheMiss' | `Resolvehost${'Start' | 'End'}`}`, params: { host: string }): void;
 }
 
 /** One name that is being looked up, perhaps more than once. The first outcome serves all who wait. */
@@ -65,29 +67,29 @@ export class DnsCache {
   async resolve(
     peer: { host: string; port: number },
     signal: AbortSignal,
-    tracer?: Tracer,
+    listener?: DnsListener,
   ): Promise<readonly string[]> {
     const { host } = peer;
     if (isIP(host)) return [host];
     const answer = this.#answers.get(host);
     if (answer !== undefined && answer.expiresAt > performance.now()) {
-      tracer?.notify('onDnsCacheHit', { host });
+      listener?.notify('onDnsCacheHit', { host });
       return rotated(answer.addresses, ++answer.uses);
     }
 
     const lookup = this.#lookups.get(host) ?? new Lookup();
     this.#lookups.set(host, lookup);
     const asks = lookup.askAgainAt <= performance.now();
-    tracer?.notify(asks ? 'onDnsCacheMiss' : 'onDnsCacheHit', { host });
+    listener?.notify(asks ? 'onDnsCacheMiss' : 'onDnsCacheHit', { host });
     if (asks) {
-      tracer?.notify('onDnsResolvehostStart', { host });
+      listener?.notify('onDnsResolvehostStart', { host });
       lookup.askAgainAt = performance.now() + FIRST_PATIENCE_MS * 2 ** lookup.tries++;
       this.#ask(host, lookup.controller.signal).then(lookup.settle.resolve, lookup.settle.reject);
     }
     lookup.waiters++;
     try {
       const addresses = await abortable(lookup.addresses, signal);
-      if (asks) tracer?.notify('onDnsResolvehostEnd', { host });
+      if (asks) listener?.notify('onDnsResolvehostEnd', { host });
       return addresses;
     } catch (cause) {
       if (asks) lookup.askAgainAt = 0;

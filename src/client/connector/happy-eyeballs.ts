@@ -1,7 +1,7 @@
 // Races a host's addresses (RFC 8305). Node's `autoSelectFamily` gives an attempt up when it starts the next; here
 // every attempt runs until one of them wins.
 import { isIP, type Socket } from 'node:net';
-import { toError } from '../../collections/errors.ts';
+import { toError } from '../../errors/errors.ts';
 import { onAbort } from '../../runtime/cancellation.ts';
 import { clearTimeout, setTimeout } from '../../runtime/timers.ts';
 

@@ -5,7 +5,7 @@ import { performance } from 'node:perf_hooks';
 import { Fifo } from '../../collections/fifo.ts';
 import type { Origin } from '../../http/url.ts';
 import { Deadline } from '../../runtime/deadline.ts';
-import { beginWait, endWait } from '../keep-running.ts';
+import { beginWait, endWait } from '../../runtime/keep-running.ts';
 import type { Connection, ConnectionOwner } from './exchange.ts';
 import type { Route } from './route.ts';
 

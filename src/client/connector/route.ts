@@ -1,7 +1,7 @@
 import type { Origin } from '../../http/url.ts';
 import type { HeadLimits } from '../../http1/chunked-reader.ts';
-import type { ProxySettings } from './proxy-settings.ts';
-import type { TlsSettings } from './tls-settings.ts';
+import type { ProxySettings } from './proxy/settings.ts';
+import type { TlsSettings } from './tls/settings.ts';
 
 export interface RouteSettings {
   /** In place of the connector's. */

@@ -1,19 +1,19 @@
 import { connect, isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import type { Origin } from '../../http/url.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
-import { ClientConnectorError, ClientProxyConnectionError } from '../errors.ts';
+import { ClientConnectorError, ClientProxyConnectionError } from '../errors/connection-errors.ts';
 import { BaseConnector, CONNECTOR_OPTIONS, type ConnectorOptions, type Opening } from './connector.ts';
 import { type AddressFamily, DefaultResolver, DnsCache, type Resolver } from './dns.ts';
 import { raceAddresses } from './happy-eyeballs.ts';
-import type { ProxySettings } from './proxy-settings.ts';
+import type { SocketReader } from './http1/socket-reader.ts';
+import type { ProxySettings } from './proxy/settings.ts';
+import { openHttpTunnel, openSocksTunnel } from './proxy/tunnels.ts';
 import { isForwarded } from './route.ts';
-import type { SocketReader } from './socket-reader.ts';
-import { TlsClient, type TlsPeer } from './tls-client.ts';
-import { type ClientTlsOptions, type Fingerprint, TlsSettings } from './tls-settings.ts';
-import { openHttpTunnel, openSocksTunnel } from './tunnels.ts';
+import { TlsClient, type TlsPeer } from './tls/handshake.ts';
+import { type ClientTlsOptions, type Fingerprint, TlsSettings } from './tls/settings.ts';
 
 export interface TCPConnectorOptions extends ConnectorOptions {
   /** The IP address to connect from, with a port if that matters too. */
@@ -103,8 +103,8 @@ export class TCPConnector extends BaseConnector {
   }
 
   async #dial(origin: Origin, peer: TlsPeer | undefined, opening: Opening, reader?: SocketReader): Promise<Socket> {
-    const { signal, tracer } = opening;
-    const addresses = await this.#dns.resolve(origin, signal, tracer);
+    const { signal, dnsListener } = opening;
+    const addresses = await this.#dns.resolve(origin, signal, dnsListener);
     opening.onDialing();
     const socket = await raceAddresses(addresses, this.#happyEyeballsDelayMs, signal, (host) => {
       const local = { localAddress: this.#local?.host, localPort: this.#local?.port };

@@ -1,13 +1,13 @@
 import { connect } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { checkOptions } from '../../runtime/options.ts';
-import { UnixClientConnectorError } from '../errors.ts';
+import { UnixClientConnectorError } from '../errors/connection-errors.ts';
 import { BaseConnector, CONNECTOR_OPTIONS, type ConnectorOptions, type Opening } from './connector.ts';
-import { waitForEvent } from './socket-events.ts';
-import type { SocketReader } from './socket-reader.ts';
-import { TlsClient } from './tls-client.ts';
-import { TlsSettings } from './tls-settings.ts';
+import type { SocketReader } from './http1/socket-reader.ts';
+import { waitForEvent } from './socket-failures.ts';
+import { TlsClient } from './tls/handshake.ts';
+import { TlsSettings } from './tls/settings.ts';
 
 export interface UnixConnectorOptions extends ConnectorOptions {
   /** A Unix socket, or on Windows a named pipe. */

@@ -1,5 +1,5 @@
-import { ArgumentError, kindOf } from '../../collections/errors.ts';
 import { MultiDict, type MultiDictInit, pairsOf } from '../../collections/multidict.ts';
+import { ArgumentError, kindOf } from '../../errors/errors.ts';
 import { asLatin1 } from '../../http/fields.ts';
 import type { Cookie } from '../../http/set-cookie-parser.ts';
 

@@ -1,11 +1,9 @@
 // The jar's file, whose format the manual describes. Every later release must open every version listed here.
 import { fileURLToPath } from 'node:url';
-import { isUrl } from '../../collections/kinds.ts';
-import { lazyModule } from '../../runtime/lazy.ts';
-import { CookieFileError } from '../errors.ts';
+import { isUrl } from '../../errors/kinds.ts';
+import { fsPromises } from '../../runtime/lazy.ts';
+import { CookieFileError } from '../errors/request-errors.ts';
 import { isCookieName, isCookieValue, type StoredCookie } from './abstract-jar.ts';
-
-const fs = lazyModule<typeof import('node:fs/promises')>('node:fs/promises');
 
 const FORMAT = 'aiowire-cookies';
 const VERSION = 1;
@@ -26,7 +24,7 @@ const MEMBERS: Record<string, (value: unknown) => boolean> = {
 
 export async function readJarFile(file: string | URL): Promise<StoredCookie[]> {
   const path = isUrl(file) ? fileURLToPath(file) : file;
-  return parseJar(await fs().readFile(path, 'utf8'), path);
+  return parseJar(await fsPromises().readFile(path, 'utf8'), path);
 }
 
 function parseJar(text: string, path: string): StoredCookie[] {
@@ -59,8 +57,8 @@ function parseJar(text: string, path: string): StoredCookie[] {
 export async function writeJarFile(file: string | URL, cookies: readonly StoredCookie[]): Promise<void> {
   const given = isUrl(file) ? fileURLToPath(file) : file;
   // Through a symbolic link, it is the file behind it that is replaced.
-  const existing = await fs().realpath(given).catch(unlessMissing);
-  const old = existing === undefined ? '' : await fs().readFile(existing, 'utf8');
+  const existing = await fsPromises().realpath(given).catch(unlessMissing);
+  const old = existing === undefined ? '' : await fsPromises().readFile(existing, 'utf8');
   if (old !== '') parseJar(old, given);
 
   const records = cookies.map((cookie) => {
@@ -73,10 +71,10 @@ export async function writeJarFile(file: string | URL, cookies: readonly StoredC
   const path = existing ?? given;
   const temporary = `${path}.${crypto.randomUUID()}.tmp`;
   try {
-    await fs().writeFile(temporary, text, { flag: 'wx', mode: 0o600, flush: true });
-    await fs().rename(temporary, path);
+    await fsPromises().writeFile(temporary, text, { flag: 'wx', mode: 0o600, flush: true });
+    await fsPromises().rename(temporary, path);
   } catch (error) {
-    await fs().rm(temporary, { force: true });
+    await fsPromises().rm(temporary, { force: true });
     throw error;
   }
 }

@@ -1,8 +1,8 @@
 // Which cookies are taken, and which are sent (RFC 6265 sections 5.3 and 5.4).
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { ArgumentError } from '../../collections/errors.ts';
 import { MultiDict } from '../../collections/multidict.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { quote } from '../../http/grammar.ts';
 import type { Cookie } from '../../http/set-cookie-parser.ts';
 import { type HttpUrl, isLoopback, type Origin, pathOf } from '../../http/url.ts';

@@ -1,10 +1,10 @@
 // What we take from tough-cookie: RFC 6265's dates and path rules, and the public suffix list. It is loaded only
 // when a cookie needs one of them.
 import { isIP } from 'node:net';
+import { valuesOf } from '../../http/field-lists.ts';
 import { decodeFieldValue, type FieldList } from '../../http/fields.ts';
 import { type Cookie, parseSetCookie } from '../../http/set-cookie-parser.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
-import { valuesOf } from '../request-fields.ts';
 
 const tough = lazyModule<typeof import('tough-cookie')>('tough-cookie');
 

@@ -1,19 +1,17 @@
 // HTTP Digest authentication (RFC 7616, and RFC 2069 for servers that name no qop).
 import { Buffer } from 'node:buffer';
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { parseChallenges } from '../../http/auth-challenges.ts';
+import { valuesOf } from '../../http/field-lists.ts';
 import { encodeFieldText, fieldValueOf } from '../../http/fields.ts';
 import { quote, tokenList } from '../../http/grammar.ts';
 import { originTest } from '../../http/origins.ts';
 import type { Credentials } from '../../http/url.ts';
-import { lazyModule } from '../../runtime/lazy.ts';
+import { crypto } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
-import type { ClientMiddleware } from '../options.ts';
-import type { ClientRequest } from '../request.ts';
-import { valuesOf } from '../request-fields.ts';
-import type { ClientResponse } from '../response.ts';
-
-const crypto = lazyModule<typeof import('node:crypto')>('node:crypto');
+import type { ClientMiddleware } from '../call/request-options.ts';
+import type { ClientRequest } from '../message/request.ts';
+import type { ClientResponse } from '../message/response.ts';
 
 export interface DigestAuthOptions extends Credentials {
   /** Answers an origin's last challenge without waiting for a new one. Default `true`. */

@@ -1,17 +1,17 @@
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { parseHttpDate } from '../../http/dates.ts';
 import { sleep } from '../../runtime/cancellation.ts';
 import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
+import type { ClientMiddleware } from '../call/request-options.ts';
 import {
   ClientConnectionError,
   ClientConnectorError,
   ClientSSLError,
   ConnectionTimeoutError,
   ServerFingerprintMismatch,
-} from '../errors.ts';
-import type { ClientMiddleware } from '../options.ts';
-import type { ClientRequest } from '../request.ts';
-import type { ClientResponse } from '../response.ts';
+} from '../errors/connection-errors.ts';
+import type { ClientRequest } from '../message/request.ts';
+import type { ClientResponse } from '../message/response.ts';
 
 export interface RetryOptions {
   /** How many times a request is sent again after the first. Default 2. */

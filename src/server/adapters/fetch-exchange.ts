@@ -7,8 +7,8 @@ import { onAbort } from '../../runtime/cancellation.ts';
 import type { ConnectionHost, ServerConnection } from '../connection.ts';
 import { peerGone } from '../errors.ts';
 import type { Chunk, Peer, ResponseHead } from '../exchange.ts';
-import { asByteString, CONNECTION_FIELDS, checkHead } from '../streams/heads.ts';
-import { type Carrier, StreamExchange } from '../streams/stream-exchange.ts';
+import { asByteString, CONNECTION_FIELDS, checkHead } from '../node-streams/heads.ts';
+import { type Carrier, StreamExchange } from '../node-streams/stream-exchange.ts';
 import { ResponsePipe } from './response-pipe.ts';
 
 const FETCH: Carrier = { name: 'a fetch handler', highestStatus: 599, upgradeAdvice: 'use runApp or toNodeListener' };

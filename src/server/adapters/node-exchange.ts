@@ -6,11 +6,13 @@ import { type FieldList, findField, isNamed, joinFields } from '../../http/field
 import type { RequestHead } from '../../http/request-head.ts';
 import { HttpVersion10, HttpVersion11 } from '../../http/version.ts';
 import { wantsKeepAlive } from '../../http1/connection-fields.ts';
+import { fieldLines } from '../../http1/writers.ts';
 import type { ConnectionHost, ServerConnection } from '../connection.ts';
+import { peerOf } from '../connection.ts';
 import type { Chunk, ResponseHead } from '../exchange.ts';
-import { peerOf } from '../peer.ts';
-import { asByteString, checkHead } from '../streams/heads.ts';
-import { type Carrier, StreamExchange } from '../streams/stream-exchange.ts';
+import { Http1Connection } from '../http1/connection.ts';
+import { asByteString, checkHead } from '../node-streams/heads.ts';
+import { type Carrier, StreamExchange } from '../node-streams/stream-exchange.ts';
 
 const NODE_HTTP: Carrier = {
   name: 'a request listener',
@@ -139,4 +141,21 @@ function queuedOn(socket: Duplex): Set<() => void> {
     queued = created;
   }
   return queued;
+}
+
+/**
+ * node:http lets go of a connection that asks for an upgrade. The request is put back on it, and our own engine
+ * serves it. It is marked as the last, because later ones would bypass whatever the host does before calling us.
+ */
+export function serveNodeUpgrade(request: IncomingMessage, socket: Duplex, rest: Buffer, host: ConnectionHost): void {
+  if (socket.destroyed || socket.readableEnded) {
+    socket.destroy();
+    return;
+  }
+  const { method, url, httpVersion, rawHeaders } = request;
+  const head = `${method} ${url} HTTP/${httpVersion}\r\n${fieldLines(rawHeaders)}Connection: close\r\n\r\n`;
+  socket.allowHalfOpen = true;
+  socket.unshift(Buffer.concat([Buffer.from(head, 'latin1'), rest]));
+  new Http1Connection(socket, host);
+  socket.resume();
 }

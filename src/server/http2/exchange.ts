@@ -3,10 +3,10 @@ import type { ServerHttp2Stream } from 'node:http2';
 import type { HttpProcessingError } from '../../http/errors.ts';
 import type { RequestHead } from '../../http/request-head.ts';
 import { setImmediate, soon } from '../../runtime/timers.ts';
+import { SHUTDOWN_GRACE_MS } from '../connection.ts';
 import { peerGone } from '../errors.ts';
 import type { ResponseHead } from '../exchange.ts';
-import { SHUTDOWN_GRACE_MS } from '../shutdown-grace.ts';
-import { type Carrier, StreamExchange } from '../streams/stream-exchange.ts';
+import { type Carrier, StreamExchange } from '../node-streams/stream-exchange.ts';
 import type { Http2Connection } from './connection.ts';
 import { joinRepeats, responseFieldsOf } from './fields.ts';
 

@@ -2,7 +2,7 @@
 import type { FieldList } from '../../http/fields.ts';
 import { HttpVersion20 } from '../../http/version.ts';
 import type { ResponseHead } from '../exchange.ts';
-import { asByteString, CONNECTION_FIELDS, type ReportedHead } from '../streams/heads.ts';
+import { asByteString, CONNECTION_FIELDS, type ReportedHead } from '../node-streams/heads.ts';
 
 export type ResponseFields = Record<string, string | string[] | number>;
 

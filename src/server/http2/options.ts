@@ -1,4 +1,4 @@
-import { ArgumentError, kindOf } from '../../collections/errors.ts';
+import { ArgumentError, kindOf } from '../../errors/errors.ts';
 import { checkOptions, limitOf, withDefaults } from '../../runtime/options.ts';
 
 /** What an HTTP/2 connection may cost, beside the server's other limits. `0` turns a limit off. */

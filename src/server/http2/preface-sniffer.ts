@@ -4,8 +4,8 @@ import { Buffer } from 'node:buffer';
 import type { Duplex } from 'node:stream';
 import { Deadline } from '../../runtime/deadline.ts';
 import type { ConnectionHost, ServerConnection } from '../connection.ts';
+import { SHUTDOWN_GRACE_MS } from '../connection.ts';
 import { Http1Connection } from '../http1/connection.ts';
-import { SHUTDOWN_GRACE_MS } from '../shutdown-grace.ts';
 import { Http2Connection } from './connection.ts';
 import type { Http2Limits } from './options.ts';
 

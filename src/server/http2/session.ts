@@ -8,11 +8,9 @@ import type * as Http2 from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { FieldList } from '../../http/fields.ts';
-import { lazyModule } from '../../runtime/lazy.ts';
+import { http2 } from '../../runtime/lazy.ts';
 import type { ConnectionLimits } from '../limits.ts';
 import type { Http2Limits } from './options.ts';
-
-const http2 = lazyModule<typeof Http2>('node:http2');
 
 const MEGABYTE = 1_000_000;
 const LARGEST_SETTING = 2 ** 31 - 1;

@@ -1,8 +1,9 @@
-import type { ContentCoding } from '../../body/content-coding.ts';
+import type { ContentCoding } from '../../body/codecs.ts';
 import { tokenList } from '../../http/grammar.ts';
 import { checkOptions } from '../../runtime/options.ts';
-import type { Middleware, PrepareHook } from '../handler.ts';
-import { checkCodings, compressionHooks, negotiateCompression } from '../response-compression.ts';
+import type { Middleware, PrepareHook } from '../request/handler.ts';
+import { compressionHooks } from '../request/handler.ts';
+import { checkCodings, negotiateCompression } from '../response/compression.ts';
 
 export interface CompressionMiddlewareOptions {
   /** Bodies known to be smaller go as they are. Default 1 KiB. */

@@ -1,13 +1,13 @@
 import { isAsyncFunction } from 'node:util/types';
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { checkToken, isToken, tokenList } from '../../http/grammar.ts';
 import { type Origins, originTest } from '../../http/origins.ts';
 import { logs } from '../../runtime/logging.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
-import { HTTPForbidden } from '../exceptions/client-errors.ts';
-import type { Middleware, PrepareHook } from '../handler.ts';
-import type { Request } from '../request.ts';
-import { Response } from '../response.ts';
+import type { Middleware, PrepareHook } from '../request/handler.ts';
+import type { Request } from '../request/request.ts';
+import { HTTPForbidden } from '../response/exceptions/statuses.ts';
+import { Response } from '../response/response.ts';
 
 export interface CorsOptions {
   origins: Origins;

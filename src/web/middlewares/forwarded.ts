@@ -1,15 +1,15 @@
 // Each proxy adds the address that it saw to the end of a list, so the list is read from the end, for as long as
 // the addresses are proxies that we trust. The first that is not is the client; all before it is hearsay.
 import { BlockList, isIP } from 'node:net';
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { parseForwarded } from '../../http/forwarded.ts';
 import { tokenList } from '../../http/grammar.ts';
 import { isAuthority } from '../../http/request-target.ts';
 import { checkOptions } from '../../runtime/options.ts';
-import { HTTPBadRequest } from '../exceptions/client-errors.ts';
-import type { Middleware } from '../handler.ts';
-import type { Request } from '../request.ts';
-import type { RequestOverrides } from '../request-overrides.ts';
+import type { Middleware } from '../request/handler.ts';
+import type { RequestOverrides } from '../request/head-view.ts';
+import type { Request } from '../request/request.ts';
+import { HTTPBadRequest } from '../response/exceptions/statuses.ts';
 
 export interface ForwardedOptions {
   /** Addresses and CIDR ranges of your proxies; `unix` stands for a peer on a Unix socket. */

@@ -1,8 +1,8 @@
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { checkOptions } from '../../runtime/options.ts';
-import { type HTTPMove, HTTPPermanentRedirect } from '../exceptions/redirections.ts';
-import type { AnyParams, Middleware } from '../handler.ts';
-import type { Route } from '../routing/route.ts';
+import type { AnyParams, Middleware } from '../request/handler.ts';
+import { type HTTPMove, HTTPPermanentRedirect } from '../response/exceptions/redirections.ts';
+import type { Route } from '../routing/resource.ts';
 
 export interface NormalizePathOptions {
   /** Tries `/a/` for `/a`. Default true, unless `removeSlash` is set. */

@@ -1,8 +1,7 @@
-import { toError } from '../../collections/errors.ts';
+import { toError } from '../../errors/errors.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { logs } from '../../runtime/logging.ts';
-import { type BroadcastBackend, BroadcastError, type TopicReceiver } from './broadcast-backend.ts';
-import { decodeMessage } from './broadcast-encoding.ts';
+import { type BroadcastBackend, BroadcastError, decodeMessage, type TopicReceiver } from './broadcast-backend.ts';
 import type { Subscription, SubscriptionSource } from './subscription.ts';
 
 /** How long publishing waits for this process's own subscription to reach a backend that may be down. */

@@ -1,9 +1,8 @@
-import { ArgumentError, kindOf, toError, UsageError } from '../../collections/errors.ts';
+import { ArgumentError, kindOf, toError, UsageError } from '../../errors/errors.ts';
 import { type Abortable, abortable } from '../../runtime/cancellation.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { nextTurn } from '../../runtime/timers.ts';
-import { type BroadcastBackend, BroadcastError } from './broadcast-backend.ts';
-import { encodeMessage } from './broadcast-encoding.ts';
+import { type BroadcastBackend, BroadcastError, encodeMessage } from './broadcast-backend.ts';
 import { Topic } from './broadcast-topic.ts';
 import { Subscription } from './subscription.ts';
 

@@ -1,5 +1,5 @@
-import { ArgumentError, kindOf } from '../../collections/errors.ts';
-import { isBytes } from '../../collections/kinds.ts';
+import { ArgumentError, kindOf } from '../../errors/errors.ts';
+import { isBytes } from '../../errors/kinds.ts';
 import { formatComment, formatEvent, type ServerSentEventInit } from '../../http/event-stream.ts';
 import type { HeadersInit } from '../../http/fields.ts';
 import { type Abortable, abortable, onAbort } from '../../runtime/cancellation.ts';
@@ -7,8 +7,8 @@ import { Deadline } from '../../runtime/deadline.ts';
 import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
 import { RequestAbortedError } from '../../server/errors.ts';
 import { DEFAULT_SETTINGS } from '../../websocket/options.ts';
-import type { Request } from '../request.ts';
-import { StreamResponse } from '../stream-response.ts';
+import type { Request } from '../request/request.ts';
+import { StreamResponse } from '../response/stream-response.ts';
 
 export interface EventSourceResponseOptions {
   /** A comment goes out after this much silence, so that proxies keep the connection. Default 15 s. */

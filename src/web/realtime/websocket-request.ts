@@ -2,9 +2,9 @@
 import { MAX_AUTHORITY_LENGTH } from '../../http/request-target.ts';
 import { HttpVersion11 } from '../../http/version.ts';
 import { isKey, upgradeProblem, VERSION } from '../../websocket/handshake.ts';
-import { HTTPBadRequest, HTTPForbidden, HTTPUpgradeRequired } from '../exceptions/client-errors.ts';
-import type { HTTPException } from '../exceptions/http-exception.ts';
-import type { Request } from '../request.ts';
+import type { Request } from '../request/request.ts';
+import type { HTTPException } from '../response/exceptions/http-exception.ts';
+import { HTTPBadRequest, HTTPForbidden, HTTPUpgradeRequired } from '../response/exceptions/statuses.ts';
 
 const code = 'ERR_WS_HANDSHAKE';
 

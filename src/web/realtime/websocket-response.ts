@@ -1,6 +1,6 @@
 import type { Buffer } from 'node:buffer';
 import type { StandardSchema } from '../../body/json.ts';
-import { UsageError } from '../../collections/errors.ts';
+import { UsageError } from '../../errors/errors.ts';
 import type { HeadersInit } from '../../http/fields.ts';
 import { type Origins, originTest } from '../../http/origins.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
@@ -29,8 +29,8 @@ import {
   WEBSOCKET_KINDS,
   type WebSocketOptions,
 } from '../../websocket/options.ts';
-import type { Request } from '../request.ts';
-import { StreamResponse } from '../stream-response.ts';
+import type { Request } from '../request/request.ts';
+import { StreamResponse } from '../response/stream-response.ts';
 import { closeAtShutdown } from './open-websockets.ts';
 import { refusalOf } from './websocket-request.ts';
 

@@ -1,5 +1,5 @@
-import type { AnyParams } from '../handler.ts';
-import type { Request } from '../request.ts';
+import type { AnyParams } from '../request/handler.ts';
+import type { Request } from '../request/request.ts';
 import type { PathPattern, PathShape, UrlParams } from './path-pattern.ts';
 import { parsePrefix, Resource, type ResourceOptions, shapeUnder } from './resource.ts';
 

@@ -1,9 +1,8 @@
-import type { AnyParams } from '../handler.ts';
-import type { Request } from '../request.ts';
+import type { AnyParams } from '../request/handler.ts';
+import type { Request } from '../request/request.ts';
 import type { PathPattern, PathShape, UrlParams } from './path-pattern.ts';
 import { badPath } from './path-syntax.ts';
-import { Resource, shapeUnder } from './resource.ts';
-import { Route } from './route.ts';
+import { Resource, Route, shapeUnder } from './resource.ts';
 
 /** A sub-router's resource as the router above sees it: under a prefix, with its name in a namespace. */
 export class MountedResource extends Resource {

@@ -1,4 +1,4 @@
-import type { AnyParams } from '../handler.ts';
+import type { AnyParams } from '../request/handler.ts';
 
 /** The variables of a path literal: `PathParams<'/users/{id}'>` is `{ readonly id: string }`. */
 export type PathParams<Path extends string> = string extends Path

@@ -1,8 +1,7 @@
 // A route's path, ready to match and to build URLs. Matching works on decoded segments, so `%2F` is just a
 // character inside one and nothing is decoded twice.
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import { compilePattern, parsePath, type SegmentSyntax, type Variable } from './path-syntax.ts';
-import { splitAround } from './split-around.ts';
 
 export type UrlParams = Readonly<Record<string, string | number | bigint>>;
 
@@ -147,4 +146,25 @@ function maskSlashes(segment: string): string {
 
 function escapeSeparators(text: string): string {
   return text.replace(/[%/]/g, encodeURIComponent);
+}
+
+/**
+ * Finds `literals` in `text`, in order, the first at its start and the last at its end, and returns the non-empty
+ * gaps between them, the earlier ones as long as can be. A regular expression with greedy groups gives the same
+ * answer, but can be made to take polynomial time; searching from the right takes one pass.
+ */
+export function splitAround(text: string, literals: readonly string[]): string[] | undefined {
+  const first = literals[0];
+  const last = literals[literals.length - 1];
+  if (!text.startsWith(first) || !text.endsWith(last)) return undefined;
+  const gaps: string[] = [];
+  let end = text.length - last.length;
+  for (let index = literals.length - 2; index > 0; index--) {
+    const literal = literals[index];
+    const start = text.lastIndexOf(literal, end - literal.length - 1);
+    if (start <= first.length) return undefined;
+    gaps.unshift(text.slice(start + literal.length, end));
+    end = start;
+  }
+  return end > first.length ? [text.slice(first.length, end), ...gaps] : undefined;
 }

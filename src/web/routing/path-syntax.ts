@@ -1,5 +1,5 @@
 // Reads a route's path, such as `/files/{id:\d+}/{name}.{ext}`, into segments of literal text and variables.
-import { ArgumentError, kindOf, toError } from '../../collections/errors.ts';
+import { ArgumentError, kindOf, toError } from '../../errors/errors.ts';
 import { percentDecode } from '../../http/percent.ts';
 
 export interface Variable {

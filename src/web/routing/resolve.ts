@@ -1,18 +1,8 @@
 import { percentDecode } from '../../http/percent.ts';
-import { HTTPMethodNotAllowed, HTTPNotFound } from '../exceptions/client-errors.ts';
-import type { AnyParams } from '../handler.ts';
-import type { Request } from '../request.ts';
-import { AppResource } from './app-resources.ts';
-import type { Route } from './route.ts';
-import type { UrlDispatcher } from './url-dispatcher.ts';
-
-/** @internal */
-export interface RouteMatch {
-  readonly route: Route;
-  readonly params: AnyParams;
-  /** On a miss, the methods that would have matched. */
-  readonly allowedMethods: readonly string[] | undefined;
-}
+import type { RouteMatch } from '../request/context.ts';
+import type { Request } from '../request/request.ts';
+import { HTTPMethodNotAllowed, HTTPNotFound } from '../response/exceptions/statuses.ts';
+import type { Route, Router } from './resource.ts';
 
 /** The decoded segments of an encoded path. `*`, the one target that is no path, is routed like `/`. */
 export function segmentsOf(path: string): string[] {
@@ -28,12 +18,7 @@ export function segmentsOf(path: string): string[] {
 }
 
 /** @internal */
-export function resolveIn(
-  router: UrlDispatcher,
-  request: Request,
-  segments: readonly string[],
-  start: number,
-): RouteMatch {
+export function resolveIn(router: Router, request: Request, segments: readonly string[], start: number): RouteMatch {
   let allowedMethods: string[] | undefined;
   let missRoute: Route | undefined;
   /** A match with nothing to serve. It stands, unless another resource of its rank does better. */
@@ -44,7 +29,7 @@ export function resolveIn(
     if (lastResort !== undefined && rank !== candidates[index - 1].rank) break;
     const params = {};
     if (!resource.capture(segments, start, params, request)) continue;
-    if (resource instanceof AppResource) {
+    if (resource.subrouter !== undefined) {
       const match = resolveIn(resource.subrouter, request, segments, start + resource.shape.segments.length);
       if (match.route.resource !== undefined) return match;
       // The miss is the sub-application's to answer. Only a wrong method under a prefix keeps the search going.
@@ -68,6 +53,6 @@ export function resolveIn(
 
 /** The handler of a request that matched nothing. It throws, so that middlewares can catch. */
 export function throwMiss(request: Request): never {
-  const { allowedMethods } = request.context;
+  const allowedMethods = request.context.match?.allowedMethods;
   throw allowedMethods === undefined ? new HTTPNotFound() : new HTTPMethodNotAllowed(request.method, allowedMethods);
 }

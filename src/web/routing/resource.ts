@@ -1,13 +1,22 @@
-import { ArgumentError, kindOf } from '../../collections/errors.ts';
+import { ArgumentError, kindOf } from '../../errors/errors.ts';
 import { checkToken } from '../../http/grammar.ts';
 import { formatQuery, type QueryInit } from '../../http/query.ts';
 import { checkOptions } from '../../runtime/options.ts';
-import type { AnyParams, ExpectHandler, Handler } from '../handler.ts';
-import type { Request } from '../request.ts';
+import type { RouteBinding } from '../request/context.ts';
+import type { AnyParams, ExpectHandler, Handler } from '../request/handler.ts';
+import type { Request } from '../request/request.ts';
 import { PathPattern, type PathShape, type UrlParams } from './path-pattern.ts';
 import { badPath } from './path-syntax.ts';
-import { Route } from './route.ts';
-import type { UrlDispatcher } from './url-dispatcher.ts';
+import type { RouteTree } from './route-tree.ts';
+
+/** What resources and the search need of a router. @internal */
+export interface Router {
+  readonly tree: RouteTree;
+  readonly missRoute: Route;
+  readonly basePath: string;
+  readonly baseUrl: string;
+  checkRoute(resource: Resource, method: string): void;
+}
 
 export interface ResourceOptions {
   /** For `urlFor`. Letters, digits, `_`, `-`, `.` and `:`. */
@@ -22,7 +31,9 @@ export interface UrlOptions {
 export abstract class Resource<Params = AnyParams> implements Iterable<Route> {
   readonly name: string | undefined;
   /** @internal */
-  router: UrlDispatcher | undefined;
+  router: Router | undefined;
+  /** Set if the rest of the path is another router's to resolve. @internal */
+  readonly subrouter: Router | undefined;
   /** Where this resource stands in the routers that its own is mounted in. @internal */
   readonly mirrors: Resource[] = [];
   readonly #routes = new Map<string, Route>();
@@ -174,4 +185,33 @@ export function parsePrefix(prefix: string, variables: 'with variables' | 'liter
 export function shapeUnder(prefix: PathPattern, signature?: string): PathShape {
   const { segments } = prefix.shape;
   return { segments, isOpen: true, rank: ['', ...segments, ''].join('/').length, signature };
+}
+
+/** One method of a resource, and its handler. */
+export class Route {
+  /** `*` stands for every method. */
+  readonly method: string;
+  readonly handler: Handler;
+  /** Absent on the route of a request that matched nothing. */
+  readonly resource: Resource | undefined;
+  readonly expectHandler: ExpectHandler | undefined;
+  /** @internal */
+  binding: RouteBinding | undefined;
+
+  /** @internal */
+  constructor(method: string, handler: Handler, resource?: Resource, expectHandler?: ExpectHandler) {
+    this.method = method;
+    this.handler = handler;
+    this.resource = resource;
+    this.expectHandler = expectHandler;
+  }
+
+  get name(): string | undefined {
+    return this.resource?.name;
+  }
+
+  /** Such as `GET /users/{id}`. */
+  toString(): string {
+    return this.resource === undefined ? '(no route)' : `${this.method} ${this.resource.canonical}`;
+  }
 }

@@ -1,7 +1,7 @@
-import { ArgumentError } from '../../collections/errors.ts';
-import type { AnyParams, Handler } from '../handler.ts';
-import type { Request } from '../request.ts';
-import type { StreamResponse } from '../stream-response.ts';
+import { ArgumentError } from '../../errors/errors.ts';
+import type { AnyParams, Handler } from '../request/handler.ts';
+import type { Request } from '../request/request.ts';
+import type { StreamResponse } from '../response/stream-response.ts';
 
 const METHODS = ['get', 'head', 'post', 'put', 'patch', 'delete', 'options', 'trace', 'connect'] as const;
 

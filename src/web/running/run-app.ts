@@ -1,9 +1,9 @@
-import { ArgumentError } from '../../collections/errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
 import { outliveFailedWrites } from '../../runtime/logging.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { isIPv6Wildcard, type ListenTarget } from '../../server/bind.ts';
-import type { Application } from '../application.ts';
+import type { Application } from '../app/application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from './runner.ts';
 import {
   type BaseSite,
@@ -74,8 +74,7 @@ export async function runApp(
   outliveFailedWrites(process.stderr);
   const createRunner = async (): Promise<AppRunner> =>
     new AppRunner(await (typeof app === 'function' ? app() : app), rest);
-  if (workers)
-    return (await import('../hosting/workers/run-workers.ts')).runWorkers(workers, targets, createRunner, options);
+  if (workers) return (await import('./workers/run-workers.ts')).runWorkers(workers, targets, createRunner, options);
   const runner = await createRunner();
   const sites = targets.map((target) => siteFor(runner, target, { tls, backlog }));
   const stop = watchForStop(signal, handleSignals, () => runner.skipWait());

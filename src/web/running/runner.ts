@@ -1,11 +1,11 @@
 import type { AddressInfo } from 'node:net';
-import { ArgumentError, kindOf, UsageError } from '../../collections/errors.ts';
+import { ArgumentError, kindOf, UsageError } from '../../errors/errors.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import type { Scheduler } from '../../runtime/scheduler.ts';
-import { Application } from '../application.ts';
-import { Lifecycle } from '../lifecycle.ts';
-import { SERVER_KINDS, Server, type ServerOptions } from '../server.ts';
-import { CleanupError } from '../signals.ts';
+import { Application } from '../app/application.ts';
+import { CleanupError } from '../app/hooks.ts';
+import { Lifecycle } from '../app/lifecycle.ts';
+import { SERVER_KINDS, Server, type ServerOptions } from '../serving/server.ts';
 import { Shutdown } from './shutdown.ts';
 import type { BaseSite } from './sites.ts';
 

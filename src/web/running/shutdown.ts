@@ -3,7 +3,7 @@ import { Deadline } from '../../runtime/deadline.ts';
 import type { Scheduler } from '../../runtime/scheduler.ts';
 import { unscopedWork, type WorkTracker } from '../../runtime/work.ts';
 import { RequestAbortedError } from '../../server/errors.ts';
-import type { Server } from '../server.ts';
+import type { Server } from '../serving/server.ts';
 
 /** How long aborted work gets to unwind before cleanup takes away what it uses. */
 const UNWIND_MS = 250;

@@ -1,5 +1,5 @@
 import type { AddressInfo, Server as NetServer } from 'node:net';
-import { ArgumentError, kindOf, UsageError } from '../../collections/errors.ts';
+import { ArgumentError, kindOf, UsageError } from '../../errors/errors.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { DEFAULT_BACKLOG, type ListenTarget, nameOf } from '../../server/bind.ts';
 import { type Http2Limits, type Http2Options, resolveHttp2 } from '../../server/http2/options.ts';

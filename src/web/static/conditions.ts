@@ -1,9 +1,9 @@
 // Conditional and range requests, in the order of RFC 9110 section 13.2.2.
 
-import { isDate } from '../../collections/kinds.ts';
+import { isDate } from '../../errors/kinds.ts';
 import type { ETag } from '../../http/entity-tag.ts';
 import { clampRange } from '../../http/range.ts';
-import type { RequestHeadView } from '../request-head-view.ts';
+import type { RequestHeadView } from '../request/head-view.ts';
 
 export interface Validators {
   readonly etag: ETag;

@@ -1,10 +1,8 @@
 import { Buffer } from 'node:buffer';
-import type * as Crypto from 'node:crypto';
 import { closeSync, openSync, readSync } from 'node:fs';
-import { lazyModule } from '../../runtime/lazy.ts';
+import { crypto } from '../../runtime/lazy.ts';
 import type { StaticRoot } from './static-root.ts';
 
-const crypto = lazyModule<typeof Crypto>('node:crypto');
 const MAX_REMEMBERED = 10_000;
 
 /** Hashes of files' contents, for URLs that change when the file does. Synchronous, because building a URL is. */

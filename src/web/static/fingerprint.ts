@@ -1,11 +1,7 @@
-// Says which version of a file this is. Dates cannot: some builds give every file the same one, a checkout gives each
-// machine its own, and a rollback turns them back. So the content is hashed, once for each change on disk.
-import type * as Crypto from 'node:crypto';
 import type { Stats } from 'node:fs';
-import { lazyModule } from '../../runtime/lazy.ts';
+import { crypto } from '../../runtime/lazy.ts';
 import type { OpenFile } from './open-file.ts';
 
-const crypto = lazyModule<typeof Crypto>('node:crypto');
 /** Reading a larger file would hold up its first request for too long. */
 const MAX_HASHED_SIZE = 16 * 1024 * 1024;
 /** Nix writes 1970, buildpacks and zip files 1980, npm 1985, and Bazel the first day of 2000. */

@@ -1,6 +1,6 @@
 import type { Dirent } from 'node:fs';
 import { readdir, stat } from 'node:fs/promises';
-import { Response } from '../response.ts';
+import { Response } from '../response/response.ts';
 import type { StaticRoot } from './static-root.ts';
 
 /** A page of links to what can be served from `directory`, which `names` lead to. */

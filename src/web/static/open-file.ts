@@ -3,7 +3,7 @@
 import { Buffer } from 'node:buffer';
 import { close, constants, fstat, open, read, type Stats } from 'node:fs';
 import { promisify } from 'node:util';
-import { HTTPForbidden, HTTPNotFound } from '../exceptions/client-errors.ts';
+import { HTTPForbidden, HTTPNotFound } from '../response/exceptions/statuses.ts';
 
 const openPath = promisify(open);
 const statDescriptor = promisify(fstat);

@@ -1,14 +1,12 @@
 import { existsSync } from 'node:fs';
 import { pipeline } from 'node:stream';
-import type * as Zlib from 'node:zlib';
 import { acceptedCodings } from '../../http/accept-encoding.ts';
-import { lazyModule } from '../../runtime/lazy.ts';
-import type { Request } from '../request.ts';
+import { zlib } from '../../runtime/lazy.ts';
+import type { Request } from '../request/request.ts';
 import { digestOf, FileMemo, hasRealDate, isHashed } from './fingerprint.ts';
 import { OpenFile } from './open-file.ts';
 
 const SIBLINGS = { br: '.br', gzip: '.gz' } as const;
-const zlib = lazyModule<typeof Zlib>('node:zlib');
 const comparisons = new FileMemo<boolean>();
 
 export interface Representation {

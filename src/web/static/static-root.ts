@@ -3,9 +3,9 @@ import { existsSync, realpath, realpathSync, type Stats, statSync } from 'node:f
 import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import { ArgumentError } from '../../collections/errors.ts';
-import { isUrl } from '../../collections/kinds.ts';
-import { HTTPNotFound } from '../exceptions/client-errors.ts';
+import { ArgumentError } from '../../errors/errors.ts';
+import { isUrl } from '../../errors/kinds.ts';
+import { HTTPNotFound } from '../response/exceptions/statuses.ts';
 
 const resolveLinks = promisify(realpath.native);
 // Windows also reads a colon as a drive or a hidden stream, and drops dots and spaces from a name's end.

@@ -1,0 +1,123 @@
+// Sends a request's body on an exchange, and holds it to the size that the head promised.
+import type { Buffer } from 'node:buffer';
+import { toBuffer } from '../../body/bytes.ts';
+import type { BodyWriter } from '../../body/payload.ts';
+import { toError } from '../../errors/errors.ts';
+import { valuesOf } from '../../http/field-lists.ts';
+import { onRejection } from '../../runtime/rejections.ts';
+import { clearTimeout, setTimeout } from '../../runtime/timers.ts';
+import type { ClientExchange, OutgoingHead } from '../connector/exchange.ts';
+import { ClientPayloadError } from '../errors/request-errors.ts';
+import type { ClientRequest } from '../message/request.ts';
+import type { RequestBody } from '../message/request-body.ts';
+import type { Call } from './call.ts';
+
+/** Servers that ignore Expect never say to go on (RFC 9110 section 10.1.1). */
+const CONTINUE_WAIT_MS = 1000;
+const PROGRESS_STEP = 64 * 1024;
+
+export interface UploadOwner {
+  readonly call: Call;
+  /** Everything that will be sent has been. */
+  onSent(): void;
+  cancel(reason: unknown): void;
+}
+
+export class Upload implements BodyWriter {
+  readonly #owner: UploadOwner;
+  readonly #request: ClientRequest;
+  readonly #body: RequestBody;
+  readonly #size: number | undefined;
+  readonly #waitsForContinue: boolean;
+  #exchange: ClientExchange | undefined;
+  #sent = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #go: (() => void) | undefined;
+
+  constructor(owner: UploadOwner, request: ClientRequest, body: RequestBody, { fields, bodySize }: OutgoingHead) {
+    this.#owner = owner;
+    this.#request = request;
+    this.#body = body;
+    this.#size = typeof bodySize === 'number' ? bodySize : undefined;
+    this.#waitsForContinue = valuesOf(fields, 'expect').some((value) => value.toLowerCase() === '100-continue');
+    // Waiting from here makes the payload run in its caller's async context, and never inside the pool.
+    new Promise<void>((resolve) => {
+      this.#go = resolve;
+    }).then(() => this.#send());
+  }
+
+  /** The head is on its way. */
+  begin(exchange: ClientExchange): void {
+    this.#exchange = exchange;
+    if (this.#waitsForContinue) this.#timer = setTimeout(() => this.proceed(), CONTINUE_WAIT_MS);
+    else this.proceed();
+  }
+
+  proceed(): void {
+    clearTimeout(this.#timer);
+    this.#go?.();
+    this.#go = undefined;
+  }
+
+  /** The response has begun. A refusal spares a body that was still held back. */
+  onAnswer(status: number): void {
+    if (status < 300 || this.#go === undefined) this.proceed();
+    else {
+      this.stop();
+      this.#owner.onSent();
+    }
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#exchange = undefined;
+    this.#go = undefined;
+  }
+
+  async #send(): Promise<void> {
+    if (this.#exchange === undefined) return;
+    try {
+      this.#body.wasStarted = true;
+      await this.#body.payload.write(this);
+      if (this.#sent < (this.#size ?? 0)) throw this.#wrongSize(`ended after ${this.#sent}`);
+      await this.#exchange?.end();
+      if (this.#exchange !== undefined) this.#owner.onSent();
+    } catch (cause) {
+      // Once the exchange is over, a write fails only because of that.
+      if (this.#exchange === undefined) return;
+      const message = `The body of the request could not be sent: ${toError(cause).message}`;
+      this.#owner.cancel(new ClientPayloadError('ERR_REQUEST_BODY', message, { cause }));
+    }
+  }
+
+  async write(chunk: Uint8Array | string): Promise<void> {
+    const data = toBuffer(chunk);
+    if (this.#sent + data.length > (this.#size ?? Number.POSITIVE_INFINITY)) throw this.#wrongSize('has more');
+    const { options, tracer } = this.#owner.call;
+    const step = options?.onUploadProgress === undefined ? data.length : PROGRESS_STEP;
+    for (let start = 0; start < data.length; start += step) {
+      const piece = step >= data.length ? data : data.subarray(start, start + step);
+      if (this.#exchange === undefined) throw new ClientPayloadError('ERR_REQUEST_BODY', 'The request is over');
+      this.#sent += piece.length;
+      const room = this.#exchange.write(piece);
+      if (room !== undefined) await room;
+      if (tracer !== undefined || options?.onUploadProgress !== undefined) await this.#report(piece);
+    }
+  }
+
+  async #report(chunk: Buffer): Promise<void> {
+    const request = this.#request;
+    const { call } = this.#owner;
+    try {
+      const result = call.options?.onUploadProgress?.({ loaded: this.#sent, total: this.#size });
+      onRejection(result, (error) => call.failInCallback(error));
+      await call.tracer?.emit('onRequestChunkSent', { method: request.method, url: request.url, chunk });
+    } catch (error) {
+      call.failInCallback(error);
+    }
+  }
+
+  #wrongSize(what: string): Error {
+    return new RangeError(`it should have ${this.#size} bytes, but ${what}`);
+  }
+}

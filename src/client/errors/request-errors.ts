@@ -1,0 +1,122 @@
+// Everything that can go wrong with a request is a `ClientError`, except that an abort rejects with its reason.
+import { Buffer } from 'node:buffer';
+import { CIMultiDict, CIMultiDictProxy } from '../../collections/multidict.ts';
+import { AiowireError } from '../../errors/errors.ts';
+import type { ClientResponse } from '../message/response.ts';
+
+/** What was asked for. */
+export interface RequestInfo {
+  readonly method: string;
+  readonly url: URL;
+  readonly headers: CIMultiDictProxy;
+}
+
+/** What a `ClientResponseError` tells of. A `ClientResponse` is one. */
+export interface ResponseDetails {
+  readonly requestInfo: RequestInfo;
+  readonly status?: number;
+  readonly headers?: CIMultiDictProxy;
+  readonly history?: readonly ClientResponse[];
+}
+
+export class ClientError extends AiowireError {}
+
+/** The URL cannot be requested. */
+export class InvalidURL extends ClientError {}
+
+export class InvalidUrlClientError extends InvalidURL {
+  constructor(message: string) {
+    super('ERR_INVALID_URL', message);
+  }
+}
+
+export class NonHttpUrlClientError extends InvalidURL {
+  constructor(message: string) {
+    super('ERR_NON_HTTP_URL', message);
+  }
+}
+
+/** A redirect leads somewhere that cannot be requested. */
+export class RedirectClientError extends ClientError {}
+
+export class InvalidUrlRedirectClientError extends RedirectClientError {
+  constructor(message: string) {
+    super('ERR_INVALID_REDIRECT_URL', message);
+  }
+}
+
+export class NonHttpUrlRedirectClientError extends RedirectClientError {
+  constructor(message: string) {
+    super('ERR_NON_HTTP_REDIRECT_URL', message);
+  }
+}
+
+/** A body is cut short, corrupt or too large, or could not be sent. */
+export class ClientPayloadError extends ClientError {}
+
+/** The response has an error status, or is not what was expected. `status` is 0 if its head is malformed. */
+export class ClientResponseError extends ClientError {
+  readonly status: number;
+  // Private, so that logging the error prints neither credentials nor cookies.
+  readonly #details: ResponseDetails;
+
+  constructor(code: string, message: string, details: ResponseDetails, options?: ErrorOptions) {
+    super(code, message, options);
+    this.status = details.status ?? 0;
+    this.#details = details;
+  }
+
+  get requestInfo(): RequestInfo {
+    return this.#details.requestInfo;
+  }
+
+  get headers(): CIMultiDictProxy {
+    return this.#details.headers ?? new CIMultiDictProxy(new CIMultiDict());
+  }
+
+  /** The redirects that led here. */
+  get history(): readonly ClientResponse[] {
+    return this.#details.history ?? [];
+  }
+}
+
+/** `json()` found another media type. */
+export class ContentTypeError extends ClientResponseError {
+  constructor(message: string, details: ResponseDetails) {
+    super('ERR_CONTENT_TYPE', message, details);
+  }
+}
+
+export class TooManyRedirects extends ClientResponseError {
+  constructor(message: string, details: ResponseDetails) {
+    super('ERR_TOO_MANY_REDIRECTS', message, details);
+  }
+}
+
+/** The proxy refused to open a tunnel. */
+export class ClientHttpProxyError extends ClientResponseError {
+  constructor(message: string, details: ResponseDetails) {
+    super('ERR_PROXY_REFUSED', message, details);
+  }
+}
+
+/** The server did not accept a WebSocket handshake. */
+export class WSServerHandshakeError extends ClientResponseError {
+  /** The start of the response's body, where servers say why. */
+  readonly body: Buffer;
+
+  constructor(message: string, details: ResponseDetails, body: Buffer = Buffer.alloc(0), options?: ErrorOptions) {
+    super('ERR_WS_HANDSHAKE', message, details, options);
+    this.body = body;
+  }
+}
+
+/** A cookie jar's file is damaged, or from a later release. It has been left as it is. */
+export class CookieFileError extends AiowireError {
+  readonly path: string;
+
+  constructor(code: string, path: string, problem: string) {
+    super(code, `The cookie file ${path} ${problem}`);
+    this.path = path;
+  }
+}

@@ -1,5 +1,0 @@
-export type { Http2Options } from '../../server/http2/options.ts';
-export type { AdapterLifecycle, AdapterOptions } from './embedded-app.ts';
-export { type FetchHandler, type FetchHandlerOptions, toFetchHandler } from './fetch-handler.ts';
-export { type NodeListener, toNodeListener } from './node-listener.ts';
-export { WorkerError } from './workers/errors.ts';
