@@ -3,11 +3,13 @@
 import { AsyncResource } from 'node:async_hooks';
 
 /** The context in which it was made. What `enterWith` does inside `run` does not reach the caller. */
-export class AsyncContext {
-  readonly #resource = new AsyncResource('aiowire');
+export class AsyncContext extends AsyncResource {
+  constructor() {
+    super('aiowire');
+  }
 
   run<T>(work: () => T): T {
-    return this.#resource.runInAsyncScope(work);
+    return this.runInAsyncScope(work);
   }
 }
 

@@ -16,10 +16,13 @@ import { StreamResponse } from '../response/stream-response.ts';
 const PEER_LEFT = 499;
 
 export function dispatch(request: Request): void {
-  // A context of its own, so that a handler's `enterWith` does not reach the connection's next request.
-  const start = (): void => new AsyncContext().run(() => callHandler(request));
-  if (serverChannels.start.hasSubscribers) serverChannels.begin(request, start);
-  else start();
+  if (serverChannels.start.hasSubscribers) serverChannels.begin(request, () => callApart(request));
+  else callApart(request);
+}
+
+/** In a context of its own, so that a handler's `enterWith` does not reach the connection's next request. */
+function callApart(request: Request): void {
+  new AsyncContext().runInAsyncScope(callHandler, undefined, request);
 }
 
 function callHandler(request: Request): void {
