@@ -4,7 +4,7 @@ import { spawnSync } from 'node:child_process';
 import { chmodSync, rmSync } from 'node:fs';
 import { build } from 'rolldown';
 
-const ENTRIES = ['index', 'web', 'testing/index', 'redis/index', 'cli/main'];
+const ENTRIES = ['index', 'web', 'testing/index', 'redis/index', 'api/index', 'otel/index', 'cli/main'];
 
 rmSync('dist', { recursive: true, force: true });
 const { status } = spawnSync('tsc', { stdio: 'inherit', shell: true });

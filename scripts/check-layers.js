@@ -6,7 +6,7 @@ import { posix, sep } from 'node:path';
 /** The parts of each folder, lowest first. Those in one string stand side by side, and may not import each other. */
 const ORDERS = {
   '': [
-    'errors',
+    'errors api',
     'collections',
     'runtime',
     'http',
@@ -15,7 +15,7 @@ const ORDERS = {
     'websocket',
     'client server',
     'web',
-    'cli testing redis',
+    'cli testing redis otel',
     'index.ts web.ts',
   ],
   'client/': [
@@ -28,7 +28,18 @@ const ORDERS = {
     'session',
     'exports.ts',
   ],
-  'web/': ['response', 'request', 'routing', 'static', 'app', 'serving', 'middlewares realtime', 'running', 'adapters'],
+  'web/': [
+    'response',
+    'request',
+    'routing',
+    'static',
+    'app',
+    'serving',
+    'middlewares realtime',
+    'endpoints',
+    'running',
+    'adapters',
+  ],
 };
 
 /** Public types that point upward by design. Only types may be imported this way. */

@@ -1,5 +1,5 @@
 // docs/reference.md: every export, under the page that describes it.
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { readEntryPoints } from './declarations.js';
 
 // A short name such as `get` is on many pages, so where it is declared says which of them to look at first.
@@ -25,16 +25,17 @@ const PAGES_BY_SOURCE = [
   [/collections|errors\/errors|http\/(?:errors|fields|query)/, ['collections']],
 ];
 const OTHER_PAGES = ['server', 'collections', 'adapters', 'http2', 'deployment', 'client-errors', 'events'];
+const ALL_PAGES = readdirSync('docs').flatMap((name) => /^(?!reference)(.*)\.md$/.exec(name)?.[1] ?? []);
 
 const read = (page) => readFileSync(`docs/${page}.md`, 'utf8').replace(/^```[\s\S]*?^```/gm, '');
 const describes = (page, name) =>
   read(page)
     .match(/`[^`\n]+`/g)
-    .some((code) => code.split(/[^\w$]+/).includes(name));
+    ?.some((code) => code.split(/[^\w$]+/).includes(name));
 
 function pageOf(name, path) {
   const likely = PAGES_BY_SOURCE.filter(([source]) => source.test(path)).flatMap(([, pages]) => pages);
-  const page = [...likely, ...OTHER_PAGES].find((each) => describes(each, name));
+  const page = [...likely, ...OTHER_PAGES, ...ALL_PAGES].find((each) => describes(each, name));
   if (page === undefined) throw new Error(`No page describes \`${name}\` (${path})`);
   return page;
 }

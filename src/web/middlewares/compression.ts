@@ -35,7 +35,7 @@ export function compressionMiddleware(options: CompressionMiddlewareOptions = {}
   compressionHooks.add(enable);
 
   return function compression(request, handler) {
-    request.context.onPrepare(enable);
+    request.onResponsePrepare(enable);
     return handler(request);
   };
 }

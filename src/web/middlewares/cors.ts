@@ -83,7 +83,7 @@ export function corsMiddleware(options: CorsOptions): Middleware {
   return function cors(request, handler) {
     const origin = request.field('origin');
     const allowedOrigin = origins === '*' ? '*' : origin !== undefined && isAllowed(origin) ? origin : undefined;
-    request.context.onPrepare(mark(allowedOrigin));
+    request.onResponsePrepare(mark(allowedOrigin));
     const method = request.method === 'OPTIONS' ? request.field('access-control-request-method') : undefined;
     if (origin === undefined || method === undefined) return handler(request);
     if (allowedOrigin === undefined) throw new HTTPForbidden({ text: '403: This origin is not allowed' });

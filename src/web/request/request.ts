@@ -5,12 +5,13 @@ import type { MultipartReader } from '../../body/multipart/reader.ts';
 import type { StreamReader } from '../../body/stream-reader.ts';
 import type { CIMultiDictProxy } from '../../collections/multidict.ts';
 import { chainStates, type ReadonlyState, State } from '../../collections/state.ts';
-import { UsageError } from '../../errors/errors.ts';
+import { ArgumentError, kindOf, UsageError } from '../../errors/errors.ts';
 import { receivedHeaders } from '../../http/fields.ts';
 import { formatAuthority } from '../../http/request-target.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
 import type { Application } from '../app/application.ts';
 import { HTTPBadRequest } from '../response/exceptions/statuses.ts';
+import type { StreamResponse } from '../response/stream-response.ts';
 import type { Route } from '../routing/resource.ts';
 import { type JsonOptions, type PostedForm, RequestBody } from './body/request-body.ts';
 import type { RequestContext } from './context.ts';
@@ -141,6 +142,12 @@ export class Request<Params = AnyParams> extends RequestHeadView {
   /** Streams a multipart body part by part. */
   multipart(): Promise<MultipartReader> {
     return this.#body.multipart(this);
+  }
+
+  /** Runs `hook` just before this request's head is sent, be it a stream's or an error's. The last one added runs first. */
+  onResponsePrepare(hook: (request: Request, response: StreamResponse) => unknown): void {
+    if (typeof hook !== 'function') throw new ArgumentError(`onResponsePrepare takes a function, not ${kindOf(hook)}`);
+    this.context.onPrepare(hook);
   }
 
   /** A request that differs in the given parts. It shares the body and the route, and gets a copy of `state`. */

@@ -1,0 +1,3 @@
+export type { AdapterLifecycle, AdapterOptions } from './embedded-app.ts';
+export { type FetchHandler, type FetchHandlerOptions, toFetchHandler } from './fetch-handler.ts';
+export { type NodeListener, toNodeListener } from './node-listener.ts';
