@@ -1,14 +1,14 @@
 // npm run bench -- [scenario ...] [--rounds 5] [--seconds 3] [--only contender,...] [--write]
+import { readdirSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { stopAll } from './harness/processes.js';
 import { describeSetup, printResult, publish } from './harness/report.js';
 import { measure } from './harness/rounds.js';
-import { bodyScenarios } from './scenarios/bodies.js';
-import { clientScenarios } from './scenarios/client.js';
-import { serverScenarios } from './scenarios/server.js';
-import { webSocketScenarios } from './scenarios/websocket.js';
 
-const ALL = [...serverScenarios, ...clientScenarios, ...webSocketScenarios, ...bodyScenarios];
+const FIRST = ['server.js', 'client.js', 'websocket.js', 'bodies.js'];
+const files = new Set([...FIRST, ...readdirSync(new URL('scenarios', import.meta.url))]);
+const modules = await Promise.all([...files].map((name) => import(`./scenarios/${name}`)));
+const ALL = modules.flatMap((module) => Object.values(module).filter(Array.isArray).flat());
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
