@@ -1,10 +1,13 @@
-import { createRequire } from 'node:module';
+import loadPackage from './load-package.cjs';
 
-/** Defers loading a package or a built-in module to its first use, so that importing aiowire stays quick. */
+/**
+ * Defers loading a package or a built-in module to its first use, so that importing aiowire stays quick. A dependency
+ * also needs its line in load-package.cjs.
+ */
 export function lazyModule<T>(name: string): () => T {
   let loaded: T | undefined;
   return () => {
-    loaded ??= createRequire(import.meta.url)(name) as T;
+    loaded ??= (name.startsWith('node:') ? process.getBuiltinModule(name) : loadPackage(name)) as T;
     return loaded;
   };
 }

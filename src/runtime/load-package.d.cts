@@ -1,0 +1,2 @@
+declare function loadPackage(name: string): unknown;
+export = loadPackage;
