@@ -1,5 +1,6 @@
 // One try at one request: a connection, the head and body out, the response in.
 import type { Buffer } from 'node:buffer';
+import { performance } from 'node:perf_hooks';
 import type { StreamSource } from '../../body/stream-reader.ts';
 import { UsageError } from '../../errors/errors.ts';
 import { HttpProcessingError } from '../../http/errors.ts';
@@ -18,12 +19,14 @@ import type {
   RetryHint,
   UpgradedConnection,
 } from '../connector/exchange.ts';
+import type { OpeningReport, Peer } from '../connector/opening-report.ts';
 import { ClientOSError, SocketTimeoutError } from '../errors/connection-errors.ts';
 import { ClientPayloadError, ClientResponseError, type RequestInfo } from '../errors/request-errors.ts';
 import { IncomingBody } from '../message/incoming-body.ts';
 import type { ClientRequest } from '../message/request.ts';
 import { outgoingHead } from '../message/request.ts';
 import { ClientResponse, type ResponseSource } from '../message/response.ts';
+import type { Timings } from '../message/timings.ts';
 import type { Call, Step } from './call.ts';
 import { ConnectionClaim, type ConnectionUser } from './connection-claim.ts';
 import type { Progress } from './request-options.ts';
@@ -48,6 +51,12 @@ export class Attempt implements Step, ResponseSource, ConnectionUser, ExchangeLi
   #received = 0;
   #isPaused = false;
   #isOver = false;
+  #report: OpeningReport | undefined;
+  #hasOpened = false;
+  readonly #startedAt = performance.now();
+  #connectedAt = 0;
+  #answeredAt = 0;
+  #endedAt = 0;
 
   constructor(call: Call, request: ClientRequest, fields: FieldList, wantsFresh: boolean) {
     const { location } = request;
@@ -85,7 +94,26 @@ export class Attempt implements Step, ResponseSource, ConnectionUser, ExchangeLi
     return `${this.head.method} ${describeUrl(this.url)}`;
   }
 
-  onConnection(connection: Connection): void {
+  get peer(): Peer | undefined {
+    return this.#report?.peer;
+  }
+
+  get timings(): Timings {
+    const { dnsMs = 0, tlsMs = 0, totalMs: openingMs = 0 } = (this.#hasOpened && this.#report) || {};
+    return {
+      queueMs: this.#connectedAt - this.#startedAt - openingMs,
+      dnsMs,
+      connectMs: openingMs - dnsMs - tlsMs,
+      tlsMs,
+      firstByteMs: this.#answeredAt - this.#connectedAt,
+      totalMs: this.#isOver ? this.#endedAt - this.#startedAt : undefined,
+    };
+  }
+
+  onConnection(connection: Connection, isNew: boolean): void {
+    this.#connectedAt = performance.now();
+    this.#report = connection.report;
+    this.#hasOpened = isNew;
     this.#exchange = connection.send(this.head, this);
     this.call.tracer?.notify('onRequestHeadersSent', this.requestInfo);
     if (this.#upload === undefined) this.onSent();
@@ -114,6 +142,7 @@ export class Attempt implements Step, ResponseSource, ConnectionUser, ExchangeLi
   }
 
   onHead(head: ResponseHead, hint?: RetryHint): void {
+    this.#answeredAt = performance.now();
     this.retryHint = hint;
     this.#upload?.onAnswer(head.status);
     this.#response = new ClientResponse(this, head);
@@ -190,6 +219,7 @@ export class Attempt implements Step, ResponseSource, ConnectionUser, ExchangeLi
 
   #leave(): void {
     this.#isOver = true;
+    this.#endedAt = performance.now();
     this.#exchange = undefined;
     this.#silence?.cancel();
     this.#silence = undefined;

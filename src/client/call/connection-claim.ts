@@ -1,4 +1,5 @@
 // Gets one request its connection, from the pool or by opening one, within the two connect timeouts.
+import { performance } from 'node:perf_hooks';
 import { hostAndPort, type Origin } from '../../http/url.ts';
 import { AsyncContext } from '../../runtime/async-context.ts';
 import { runInScope } from '../../runtime/cancellation.ts';
@@ -7,6 +8,7 @@ import { beginWait, endWait } from '../../runtime/keep-running.ts';
 import { afterInput } from '../../runtime/timers.ts';
 import { closedError } from '../connector/connector.ts';
 import type { Connection } from '../connector/exchange.ts';
+import { OpeningReport } from '../connector/opening-report.ts';
 import type { Claimant, Slot, Ticket } from '../connector/pool.ts';
 import type { Route } from '../connector/route.ts';
 import { ConnectionTimeoutError, SocketConnectTimeoutError } from '../errors/connection-errors.ts';
@@ -14,7 +16,7 @@ import type { Call } from './call.ts';
 
 export interface ConnectionUser {
   /** Must start an exchange before it returns. */
-  onConnection(connection: Connection): void;
+  onConnection(connection: Connection, isNew: boolean): void;
   cancel(reason: unknown): void;
 }
 
@@ -75,7 +77,7 @@ export class ConnectionClaim implements Claimant {
     this.#leaveQueue();
     this.#deadline?.cancel();
     this.#call.tracer?.notify('onConnectionReuseconn', {});
-    this.#user.onConnection(connection);
+    this.#user.onConnection(connection, false);
   }
 
   onSlot(slot: Slot): void {
@@ -112,15 +114,18 @@ export class ConnectionClaim implements Claimant {
     tracer?.notify('onConnectionCreateStart', {});
     beginWait();
     try {
-      const opening = { origin, route, signal, dnsListener: tracer, sockConnectMs, onDialing };
+      const startedAt = performance.now();
+      const report = new OpeningReport();
+      const opening = { origin, route, signal, dnsListener: tracer, sockConnectMs, report, onDialing };
       const attach = await session.connector.connect(opening, slot);
       if (signal.aborted) return;
       const connection = attach();
+      report.totalMs = performance.now() - startedAt;
       this.#opening = undefined;
       deadline.cancel();
       this.#deadline?.cancel();
       tracer?.notify('onConnectionCreateEnd', {});
-      this.#user.onConnection(connection);
+      this.#user.onConnection(connection, true);
       slot.opened(connection);
     } catch (error) {
       fail(error);

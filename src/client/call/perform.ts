@@ -3,6 +3,7 @@
 import { fieldsOf, headersOf, readOnlyHeadersOf } from '../../http/field-lists.ts';
 import { toWebUrl } from '../../http/url.ts';
 import { logs } from '../../runtime/logging.ts';
+import { startOfBody } from '../message/refusal.ts';
 import type { ClientResponse } from '../message/response.ts';
 import type { Call } from './call.ts';
 import { followRedirects, redirectLocation } from './redirects.ts';
@@ -17,8 +18,10 @@ export async function perform(call: Call): Promise<ClientResponse> {
     if (tracer !== undefined) await traceStart(call, tracer);
     let response = await sendThroughMiddlewares(call);
     if (allowRedirects && redirectLocation(response) !== undefined) response = await followRedirects(call, response);
-    if (raiseForStatus === true) response.raiseForStatus();
-    else if (raiseForStatus !== false) await call.within(raiseForStatus(response));
+    if (typeof raiseForStatus === 'function') await call.within(raiseForStatus(response));
+    else if (raiseForStatus && !response.ok) {
+      throw response.statusError('ERR_RESPONSE_STATUS', await startOfBody(response, call.options?.signal));
+    }
     if (tracer !== undefined) await call.within(tracer.emit('onRequestEnd', { ...response.requestInfo, response }));
     call.answer(response.source);
     return response;

@@ -9,6 +9,7 @@ import type { Connection, ConnectionOwner } from './exchange.ts';
 import { Http1Connection } from './http1/connection.ts';
 import { SocketReader } from './http1/socket-reader.ts';
 import { Http2Connection, startHttp2 } from './http2/connection.ts';
+import type { OpeningReport } from './opening-report.ts';
 import { Pool } from './pool.ts';
 import { isForwarded, type Route } from './route.ts';
 import { connectionFailure, waitForEvent } from './socket-failures.ts';
@@ -48,6 +49,7 @@ export interface Opening {
   readonly signal: AbortSignal;
   readonly dnsListener: DnsListener | undefined;
   readonly sockConnectMs: number;
+  readonly report: OpeningReport;
   /** Names are resolved, and `sockConnectMs` starts to count. */
   onDialing(): void;
 }
@@ -101,7 +103,7 @@ export abstract class BaseConnector implements AsyncDisposable {
 
   /** Opens a socket. The result makes it a connection, which from then on reports to `owner`. @internal */
   async connect(opening: Opening, owner: ConnectionOwner): Promise<() => Connection> {
-    const { origin, route, signal } = opening;
+    const { origin, route, signal, report } = opening;
     const { limits, protocol } = route;
     // Neither node:http2 nor whoever takes a connection over could get at what `onread` reads.
     const isOurs = protocol === 'http1' || (protocol === 'negotiate' && !origin.secure);
@@ -115,11 +117,12 @@ export abstract class BaseConnector implements AsyncDisposable {
       watchForReset(socket as TLSSocket);
       const session = startHttp2(socket, origin.text, limits);
       await waitForEvent(session, 'remoteSettings', signal, (cause) => connectionFailure(origin.text, cause));
-      return () => new Http2Connection(session, socket, owner, origin.text, limits);
+      return () => new Http2Connection(session, socket, owner, { origin: origin.text, limits, report });
     }
     const proxyFields = isForwarded(origin, route) ? route.proxy?.fields : undefined;
     const upgradable = protocol === 'upgrade';
-    const settings = { origin: origin.text, limits, reader, proxyFields, forceClose: this.forceClose, upgradable };
+    const { forceClose } = this;
+    const settings = { origin: origin.text, limits, reader, proxyFields, forceClose, upgradable, report };
     return () => new Http1Connection(socket, owner, settings);
   }
 }

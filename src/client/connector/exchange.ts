@@ -5,6 +5,7 @@ import type { Duplex } from 'node:stream';
 import type { FieldList } from '../../http/fields.ts';
 import type { Origin } from '../../http/url.ts';
 import type { HttpVersion } from '../../http/version.ts';
+import type { OpeningReport } from './opening-report.ts';
 
 export interface OutgoingHead {
   readonly method: string;
@@ -61,7 +62,7 @@ export interface ClientExchange {
   resume(): void;
   /** Gives the exchange up, without a word to the listener. */
   abort(): void;
-  /** After a 101, which is followed by neither body nor end. */
+  /** After a head that `switchesProtocols`, which is followed by neither body nor end. */
   takeConnection(): UpgradedConnection;
 }
 
@@ -69,6 +70,7 @@ export interface Connection {
   /** How many exchanges it can carry at once; 0 when it will take no more. */
   readonly capacity: number;
   readonly multiplexes: boolean;
+  readonly report: OpeningReport;
   /** How long it is safe to leave it idle, if the server has said when it will close it. */
   readonly idleLimitMs: number | undefined;
   /** Starts an exchange. The listener hears nothing before this returns. */
@@ -84,6 +86,10 @@ export interface ConnectionOwner {
   capacityChanged(): void;
   /** The connection is gone, with all of its exchanges. */
   remove(): void;
+}
+
+export function switchesProtocols(method: string, status: number): boolean {
+  return status === 101 || (method === 'CONNECT' && status >= 200 && status < 300);
 }
 
 /** Lets a socket keep the process running, or not. Any Duplex may stand in for a socket, so it need not know how. */

@@ -14,7 +14,7 @@ export function raceAddresses<S extends Socket>(
   delayMs: number,
   signal: AbortSignal,
   dial: (address: string) => S,
-): Promise<S> {
+): Promise<{ socket: S; address: string }> {
   return new Promise((resolve, reject) => {
     signal.throwIfAborted();
     const untried = alternateFamilies(addresses);
@@ -41,7 +41,7 @@ export function raceAddresses<S extends Socket>(
         reject(failures.length === 1 ? error : Object.assign(all, { code: failures[0].code }));
       }
     };
-    const watch = (socket: S): void => {
+    const watch = (socket: S, address: string): void => {
       running.add(socket);
       socket.on('error', (error) => {
         if (running.delete(socket)) onFailure(error);
@@ -49,7 +49,7 @@ export function raceAddresses<S extends Socket>(
       socket.once('connect', () => {
         running.delete(socket);
         stop();
-        resolve(socket);
+        resolve({ socket, address });
       });
     };
     const tryNext = (): void => {
@@ -57,7 +57,7 @@ export function raceAddresses<S extends Socket>(
       const address = untried.shift() as string;
       if (untried.length > 0 && delayMs > 0) timer = setTimeout(tryNext, delayMs);
       try {
-        watch(dial(address));
+        watch(dial(address), address);
       } catch (error) {
         onFailure(toError(error));
       }

@@ -1,4 +1,5 @@
 import { connect, isIP, type Socket, type TcpNetConnectOpts } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import type { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
 import { ArgumentError } from '../../errors/errors.ts';
@@ -75,7 +76,7 @@ export class TCPConnector extends BaseConnector {
 
   /** @internal */
   async openSocket(opening: Opening, reader: SocketReader | undefined): Promise<Duplex> {
-    const { origin, route, signal } = opening;
+    const { origin, route } = opening;
     const { proxy } = route;
     const offersHttp2 = route.protocol === 'negotiate';
     const peer = origin.secure ? { origin, settings: route.tls ?? this.#tls, offersHttp2 } : undefined;
@@ -84,7 +85,7 @@ export class TCPConnector extends BaseConnector {
 
     const socket = await this.#dialProxy(proxy, opening, undefined);
     await (proxy.kind === 'socks5' ? openSocksTunnel : openHttpTunnel)(socket, proxy, opening);
-    return peer === undefined ? socket : this.#tlsClient.secure(peer, socket, signal);
+    return peer === undefined ? socket : this.#tlsClient.secure(peer, socket, opening);
   }
 
   async #dialProxy(
@@ -103,10 +104,12 @@ export class TCPConnector extends BaseConnector {
   }
 
   async #dial(origin: Origin, peer: TlsPeer | undefined, opening: Opening, reader?: SocketReader): Promise<Socket> {
-    const { signal, dnsListener } = opening;
+    const { signal, dnsListener, report } = opening;
+    const startedAt = performance.now();
     const addresses = await this.#dns.resolve(origin, signal, dnsListener);
+    if (!isIP(origin.host)) report.dnsMs = performance.now() - startedAt;
     opening.onDialing();
-    const socket = await raceAddresses(addresses, this.#happyEyeballsDelayMs, signal, (host) => {
+    const { socket, address } = await raceAddresses(addresses, this.#happyEyeballsDelayMs, signal, (host) => {
       const local = { localAddress: this.#local?.host, localPort: this.#local?.port };
       const options: TcpNetConnectOpts = { host, port: origin.port, ...local, onread: reader?.onread };
       // TLS makes its own TCP connection, because on a socket that it is given it ignores `onread`.
@@ -115,7 +118,9 @@ export class TCPConnector extends BaseConnector {
       signal.throwIfAborted();
       throw new ClientConnectorError(origin, cause.message, { cause });
     });
+    report.address = address;
+    report.port = origin.port;
     socket.setNoDelay(true).setKeepAlive(true, TCP_KEEPALIVE_MS);
-    return peer === undefined ? socket : this.#tlsClient.verify(peer, socket as TLSSocket, signal);
+    return peer === undefined ? socket : this.#tlsClient.verify(peer, socket as TLSSocket, opening);
   }
 }

@@ -36,6 +36,6 @@ export class UnixConnector extends BaseConnector {
     });
     if (!origin.secure) return socket;
     const peer = { origin, settings: route.tls ?? TlsSettings.DEFAULT, offersHttp2: route.protocol === 'negotiate' };
-    return this.#tlsClient.secure(peer, socket, signal);
+    return this.#tlsClient.secure(peer, socket, opening);
   }
 }

@@ -19,6 +19,9 @@ export interface ResponseDetails {
   readonly history?: readonly ClientResponse[];
 }
 
+/** How much of a response's body an error keeps. @internal */
+export const ERROR_BODY_SIZE = 64 * 1024;
+
 export class ClientError extends AiowireError {}
 
 /** The URL cannot be requested. */
@@ -59,11 +62,18 @@ export class ClientResponseError extends ClientError {
   readonly status: number;
   // Private, so that logging the error prints neither credentials nor cookies.
   readonly #details: ResponseDetails;
+  readonly #body: Buffer;
 
-  constructor(code: string, message: string, details: ResponseDetails, options?: ErrorOptions) {
+  constructor(code: string, message: string, details: ResponseDetails, options?: ErrorOptions & { body?: Buffer }) {
     super(code, message, options);
     this.status = details.status ?? 0;
     this.#details = details;
+    this.#body = options?.body ?? Buffer.alloc(0);
+  }
+
+  /** The first 64 KiB of a refusal's body, where servers say why. Empty if the body was not read. */
+  get body(): Buffer {
+    return this.#body;
   }
 
   get requestInfo(): RequestInfo {
@@ -102,12 +112,8 @@ export class ClientHttpProxyError extends ClientResponseError {
 
 /** The server did not accept a WebSocket handshake. */
 export class WSServerHandshakeError extends ClientResponseError {
-  /** The start of the response's body, where servers say why. */
-  readonly body: Buffer;
-
-  constructor(message: string, details: ResponseDetails, body: Buffer = Buffer.alloc(0), options?: ErrorOptions) {
-    super('ERR_WS_HANDSHAKE', message, details, options);
-    this.body = body;
+  constructor(message: string, details: ResponseDetails, body?: Buffer, options?: ErrorOptions) {
+    super('ERR_WS_HANDSHAKE', message, details, { ...options, body });
   }
 }
 

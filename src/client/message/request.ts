@@ -22,6 +22,8 @@ export interface RequestPlan {
   /** Whether the session's credentials are meant for this origin. */
   readonly isTrusted: boolean;
   readonly isRedirectedAway: boolean;
+  /** The `host:port` of a CONNECT. */
+  readonly tunnelTo?: string;
 }
 
 /** The fields that stay with the origin they were given for. @internal */
@@ -154,7 +156,8 @@ export class ClientRequest {
 export function checkedMethod(method: string): string {
   if (COMMON_METHODS.has(method)) return method;
   checkToken('A method', method);
-  if (method.toUpperCase() === 'CONNECT') throw new ArgumentError('CONNECT cannot be sent; use the option proxy');
+  if (method.toUpperCase() === 'CONNECT')
+    throw new ArgumentError('CONNECT cannot be sent; use the option proxy, or upgrade()');
   return method.toUpperCase();
 }
 
@@ -167,6 +170,7 @@ const RESERVED_FIELDS = ['host', 'content-length', 'transfer-encoding', 'proxy-a
 export function outgoingHead(request: ClientRequest, given: FieldList, route: Route): OutgoingHead {
   const { method, body } = request;
   const { origin, target } = request.location;
+  if (method === 'CONNECT') return tunnelHead(request, given);
   const natural = body === undefined ? (usuallyHasBody(method) ? 0 : 'none') : (checkedSizeOf(body) ?? 'unknown');
   if (!hasReservedField(given)) {
     return { method, origin, target, authority: origin.authority, fields: given, bodySize: natural };
@@ -175,6 +179,15 @@ export function outgoingHead(request: ClientRequest, given: FieldList, route: Ro
   const fields = withoutFields(given, isForProxy ? RESERVED_FIELDS.slice(0, -1) : RESERVED_FIELDS);
   const authority = valuesOf(given, 'host')[0] ?? origin.authority;
   return { method, origin, target, authority, fields, bodySize: declaredSize(given, natural) };
+}
+
+/** The server is a proxy, so the credentials that were given for it go in a proxy's field. */
+function tunnelHead({ location, plan }: ClientRequest, given: FieldList): OutgoingHead {
+  const target = plan.tunnelTo as string;
+  const [credentials] = [...valuesOf(given, 'proxy-authorization'), ...valuesOf(given, 'authorization')];
+  const fields = [...withoutFields(given, [...RESERVED_FIELDS, 'authorization'])];
+  if (credentials !== undefined) fields.push('Proxy-Authorization', credentials);
+  return { method: 'CONNECT', origin: location.origin, target, authority: target, fields, bodySize: 'none' };
 }
 
 function usuallyHasBody(method: string): boolean {

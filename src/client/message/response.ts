@@ -28,11 +28,13 @@ import type { HttpVersion } from '../../http/version.ts';
 import { type Abortable, abortable } from '../../runtime/cancellation.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import type { OutgoingHead, ResponseHead, UpgradedConnection } from '../connector/exchange.ts';
+import type { Peer } from '../connector/opening-report.ts';
 import { cookiesIn } from '../cookies/rules.ts';
-import { ClientResponseError, ContentTypeError, type RequestInfo } from '../errors/request-errors.ts';
+import { ClientResponseError, ContentTypeError, ERROR_BODY_SIZE, type RequestInfo } from '../errors/request-errors.ts';
 import { type EventsOptions, eventsOf } from './events.ts';
 import type { IncomingBody } from './incoming-body.ts';
 import { type Link, linksIn } from './links.ts';
+import { NO_TIME, type Timings } from './timings.ts';
 
 export interface ResponseTextOptions extends Abortable {
   /** In place of the response's charset. Bytes that are not in it become U+FFFD. */
@@ -60,6 +62,9 @@ export interface ResponseSource {
   /** For messages. */
   readonly description: string;
   readonly body: IncomingBody;
+  readonly fromCache?: boolean;
+  readonly timings?: Timings;
+  readonly peer?: Peer;
   readonly call: {
     readonly settings: { autoDecompress: boolean; maxContentCodings: number; bodyPolicy: BodyPolicy };
     readonly tracer?: { emitNow(name: 'onResponseChunkReceived', params: object): Promise<void> };
@@ -116,6 +121,21 @@ export class ClientResponse implements Disposable, AsyncDisposable {
   /** The redirects that led here, in order. */
   get history(): readonly ClientResponse[] {
     return this.#history;
+  }
+
+  /** Whether the body comes from `cacheMiddleware`'s store. */
+  get fromCache(): boolean {
+    return this.#source.fromCache ?? false;
+  }
+
+  /** Where this request's time has gone so far. Each redirect in `history` has its own. */
+  get timings(): Timings {
+    return this.#source.timings ?? NO_TIME;
+  }
+
+  /** The other end of the connection, or `undefined` if the response needed none. */
+  get peer(): Peer | undefined {
+    return this.#source.peer;
   }
 
   get headers(): CIMultiDictProxy {
@@ -220,12 +240,13 @@ export class ClientResponse implements Disposable, AsyncDisposable {
   raiseForStatus(): void {
     if (this.ok) return;
     this.release();
+    throw this.statusError('ERR_RESPONSE_STATUS', this.#bytes?.subarray(0, ERROR_BODY_SIZE));
+  }
+
+  /** @internal */
+  statusError(code: string, body: Buffer | undefined): ClientResponseError {
     const answer = `${this.status} ${reasonPhrase(this.status)}`.trimEnd();
-    throw new ClientResponseError(
-      'ERR_RESPONSE_STATUS',
-      `${this.#source.description} was answered with ${answer}`,
-      this,
-    );
+    return new ClientResponseError(code, `${this.#source.description} was answered with ${answer}`, this, { body });
   }
 
   /** Gives up what has not been read. If the body is still arriving, that closes its connection or HTTP/2 stream. */

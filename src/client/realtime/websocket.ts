@@ -1,10 +1,7 @@
 // The client's side of the opening handshake (RFC 6455 section 4.1), which is a request like any other.
-import type { Buffer } from 'node:buffer';
-import { ByteCollector } from '../../body/bytes.ts';
 import { shown } from '../../body/faults.ts';
 import { joinFields, OutgoingHeaders } from '../../http/fields.ts';
 import { reasonPhrase } from '../../http/status.ts';
-import { Deadline } from '../../runtime/deadline.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { type Agreement, WebSocketConnection } from '../../websocket/connection.ts';
 import { BaseWebSocket } from '../../websocket/endpoint.ts';
@@ -13,7 +10,9 @@ import { acceptValue, createKey, upgradeProblem, VERSION } from '../../websocket
 import { resolveSettings, type Settings, WEBSOCKET_KINDS, type WebSocketOptions } from '../../websocket/options.ts';
 import type { Step } from '../call/call.ts';
 import { REQUEST_OPTIONS, type RequestOptions } from '../call/request-options.ts';
+import type { Peer } from '../connector/opening-report.ts';
 import { WSServerHandshakeError } from '../errors/request-errors.ts';
+import { startOfBody } from '../message/refusal.ts';
 import type { ClientResponse } from '../message/response.ts';
 
 /** Those of a request's options that make sense without a body. */
@@ -50,9 +49,6 @@ const KINDS: OptionKinds<WSConnectOptions> = {
   ...WEBSOCKET_KINDS,
   origin: 'string',
 };
-
-/** How much of a refusal's body is kept, and how long it may take to come. */
-const REFUSAL_LIMITS = { size: 64 * 1024, ms: 2000 };
 
 interface UpgradingSession {
   readonly underWay: Set<Step>;
@@ -137,27 +133,10 @@ function readAgreement(response: ClientResponse, settings: Settings, key: string
 }
 
 async function refusalIn(response: ClientResponse, signal: AbortSignal | undefined): Promise<Error> {
-  const body = await startOfBody(response);
-  signal?.throwIfAborted();
+  const body = await startOfBody(response, signal);
   const answer = `${response.status} ${reasonPhrase(response.status)}`.trimEnd();
   const message = `${response.source.description}: the WebSocket handshake was answered with ${answer}`;
   return new WSServerHandshakeError(message, response, body);
-}
-
-async function startOfBody(response: ClientResponse): Promise<Buffer> {
-  const collector = new ByteCollector();
-  const deadline = new Deadline(() => response.release());
-  deadline.start(REFUSAL_LIMITS.ms);
-  try {
-    for await (const chunk of response.content) {
-      collector.add(chunk);
-      if (collector.size >= REFUSAL_LIMITS.size) break;
-    }
-  } catch {
-    // The status is the news; a body that breaks off is only shorter.
-  }
-  deadline.cancel();
-  return collector.take().subarray(0, REFUSAL_LIMITS.size);
 }
 
 /** The client's end of a WebSocket, from `session.wsConnect`. */
@@ -169,5 +148,10 @@ export class ClientWebSocketResponse extends BaseWebSocket {
   constructor(connection: WebSocketConnection, response: ClientResponse) {
     super(connection);
     this.response = response;
+  }
+
+  /** The other end of the connection. */
+  get peer(): Peer {
+    return this.response.peer as Peer;
   }
 }

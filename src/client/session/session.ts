@@ -17,6 +17,7 @@ import { AbstractCookieJar } from '../cookies/abstract-jar.ts';
 import { CookieJar } from '../cookies/jar.ts';
 import { closeData, closePayload, payloadFrom } from '../message/request-body.ts';
 import type { ClientResponse } from '../message/response.ts';
+import { type Switch, type UpgradedStream, type UpgradeOptions, upgrade } from '../realtime/upgrade.ts';
 import type { ClientWebSocketResponse } from '../realtime/websocket.ts';
 import { connectWebSocket, type WSConnectOptions } from '../realtime/websocket.ts';
 import { Environment } from './environment.ts';
@@ -83,7 +84,7 @@ export class ClientSession implements AsyncDisposable {
 
   /** Resolves when the response's head has arrived. */
   request(method: string, url: string | URL, options?: RequestOptions): Promise<ClientResponse> {
-    return this.#start(method, url, options, false);
+    return this.#start(method, url, options, undefined);
   }
 
   get(url: string | URL, options?: RequestOptions): Promise<ClientResponse> {
@@ -120,6 +121,13 @@ export class ClientSession implements AsyncDisposable {
     return connectWebSocket(this, url, options);
   }
 
+  /** Asks for another protocol, or with `connect` for a tunnel, and hands over the connection. */
+  upgrade(url: string | URL, options: UpgradeOptions & { raiseForStatus?: true }): Promise<UpgradedStream>;
+  upgrade(url: string | URL, options: UpgradeOptions): Promise<UpgradedStream | ClientResponse>;
+  upgrade(url: string | URL, options: UpgradeOptions = {}): Promise<UpgradedStream | ClientResponse> {
+    return upgrade(this, url, options);
+  }
+
   /** The standard `fetch`, through this session, for libraries that take one. It needs no binding. */
   readonly fetch: typeof fetch = (input, init) => fetchThrough(this, this.#fetchDefaults, input, init);
 
@@ -134,11 +142,11 @@ export class ClientSession implements AsyncDisposable {
   }
 
   /**
-   * A GET on HTTP/1.1 that may be answered with 101; the response's `takeConnection()` then gives the socket. The
+   * A request on HTTP/1.1 that may be answered with 101; the response's `takeConnection()` then gives the socket. The
    * caller sets the Connection and Upgrade headers. @internal
    */
-  requestUpgrade(url: string | URL, options: RequestOptions = {}): Promise<ClientResponse> {
-    return this.#start('GET', url, options, true);
+  requestUpgrade(url: string | URL, options: RequestOptions = {}, change: Switch = {}): Promise<ClientResponse> {
+    return this.#start(change.method ?? 'GET', url, options, change);
   }
 
   /** @internal */
@@ -163,7 +171,7 @@ export class ClientSession implements AsyncDisposable {
     method: string,
     url: string | URL,
     options: RequestOptions | undefined,
-    isUpgrade: boolean,
+    change: Switch | undefined,
   ): Promise<ClientResponse> {
     let payload: Payload | undefined;
     try {
@@ -176,10 +184,11 @@ export class ClientSession implements AsyncDisposable {
           throw new ArgumentError('The option signal must be an AbortSignal');
         }
         settings = overrideSettings(settings, options);
-        routes = routes.overriddenBy(options, isUpgrade);
+        routes = routes.overriddenBy(options, change !== undefined);
       }
       if (this.#closing !== undefined) throw closedError('session');
-      const plan = this.#builder.build(method, url, options, settings, payload);
+      let plan = this.#builder.build(method, url, options, settings, payload);
+      if (change?.tunnelTo !== undefined) plan = { ...plan, method: 'CONNECT', tunnelTo: change.tunnelTo };
       const call = new Call(this, plan, settings, routes, options);
       if (this.#traceConfigs.length > 0) {
         call.tracer = new Tracer(this, this.#traceConfigs, options?.traceRequestCtx, (error) =>

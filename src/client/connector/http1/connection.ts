@@ -20,8 +20,10 @@ import {
   type ExchangeListener,
   holdProcess,
   type OutgoingHead,
+  switchesProtocols,
   type UpgradedConnection,
 } from '../exchange.ts';
+import type { OpeningReport } from '../opening-report.ts';
 import { connectionFailure, isReset, outliveRefusedWrites } from '../socket-failures.ts';
 import type { SocketReader } from './socket-reader.ts';
 
@@ -36,6 +38,7 @@ export interface Http1Settings {
   readonly proxyFields: FieldList | undefined;
   readonly forceClose: boolean;
   readonly upgradable: boolean;
+  readonly report: OpeningReport;
 }
 
 export class Http1Connection implements Connection, ClientExchange {
@@ -75,6 +78,10 @@ export class Http1Connection implements Connection, ClientExchange {
     if (settings.reader !== undefined) settings.reader.onData = this.#onData;
     socket.on('data', this.#onData).on('end', this.#onEof).on('close', this.#onEof).on('error', this.#onSocketError);
     socket.resume();
+  }
+
+  get report(): OpeningReport {
+    return this.#settings.report;
   }
 
   send(head: OutgoingHead, listener: ExchangeListener): ClientExchange {
@@ -188,7 +195,7 @@ export class Http1Connection implements Connection, ClientExchange {
     this.#isInterim = head.status < 200;
     this.#keepAlive = head.keepAlive && (this.#settings.proxyFields === undefined || promisesKeepAlive(head.fields));
     if (!this.#wasUsed) this.idleLimitMs = idleLimitIn(head.fields);
-    if (head.status === 101) {
+    if (switchesProtocols(this.#parser.requestMethod, head.status)) {
       if (!this.#settings.upgradable) throw malformed('The server switched protocols, which was not asked for');
       this.#state = 'switched';
       this.#socket.pause();

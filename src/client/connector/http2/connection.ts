@@ -18,6 +18,7 @@ import {
   holdProcess,
   type OutgoingHead,
 } from '../exchange.ts';
+import type { OpeningReport } from '../opening-report.ts';
 import { connectionFailure } from '../socket-failures.ts';
 import { Http2Exchange, type StreamOwner } from './exchange.ts';
 import { Http2Watchdog } from './watchdog.ts';
@@ -46,6 +47,7 @@ export class Http2Connection implements Connection, StreamOwner {
   readonly idleLimitMs = undefined;
   readonly origin: string;
   readonly limits: HeadLimits;
+  readonly report: OpeningReport;
   capacity = 0;
   /** The last stream that the server will process, once it has said so. */
   lastStreamId = Number.POSITIVE_INFINITY;
@@ -61,12 +63,18 @@ export class Http2Connection implements Connection, StreamOwner {
   #isDraining = false;
   #isClosed = false;
 
-  constructor(session: ClientHttp2Session, socket: Duplex, owner: ConnectionOwner, origin: string, limits: HeadLimits) {
+  constructor(
+    session: ClientHttp2Session,
+    socket: Duplex,
+    owner: ConnectionOwner,
+    { origin, limits, report }: Pick<Http2Connection, 'origin' | 'limits' | 'report'>,
+  ) {
     this.#session = session;
     this.#socket = socket;
     this.#owner = owner;
     this.origin = origin;
     this.limits = limits;
+    this.report = report;
     if (session.closed || session.destroyed)
       throw new ServerDisconnectedError(`${origin} closed the connection at once`);
     this.#readSettings();

@@ -1,6 +1,7 @@
 // The client's side of TLS handshakes, with the sessions that make later ones cheap.
 import { Buffer } from 'node:buffer';
 import { isIP, type NetConnectOpts } from 'node:net';
+import { performance } from 'node:perf_hooks';
 import type { Duplex } from 'node:stream';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
 import type { Origin } from '../../../http/url.ts';
@@ -10,6 +11,7 @@ import {
   ClientConnectorSSLError,
   ServerFingerprintMismatch,
 } from '../../errors/connection-errors.ts';
+import type { Opening } from '../connector.ts';
 import { reasonOf, waitForEvent } from '../socket-failures.ts';
 import type { TlsSettings } from './settings.ts';
 
@@ -21,10 +23,16 @@ export interface TlsPeer {
   readonly offersHttp2: boolean;
 }
 
+interface Resumable {
+  readonly session: Buffer;
+  /** A resumed handshake shows none, but proves that the server is the one that showed this. */
+  readonly certificate: Buffer | undefined;
+}
+
 export class TlsClient {
-  readonly #sessions = new Map<string, Buffer>();
-  /** Under an interceptor such as nock, a handshake ends before `verify` is called. */
-  readonly #secured = new WeakSet<TLSSocket>();
+  readonly #sessions = new Map<string, Resumable>();
+  /** With their certificates. Under an interceptor such as nock, a handshake ends before `verify` is called. */
+  readonly #secured = new WeakMap<TLSSocket, Buffer | undefined>();
 
   /** Starts a handshake, on a new connection or on an open one. Nothing may be sent before `verify` resolves. */
   start(peer: TlsPeer, transport: NetConnectOpts | { socket: Duplex }): TLSSocket {
@@ -32,6 +40,8 @@ export class TlsClient {
     // A final dot matters to DNS, but is no part of the name in SNI or in a certificate.
     const name = (servername || peer.origin.host).replace(/\.$/, '');
     const key = sessionKey(peer);
+    const resumable = this.#sessions.get(key);
+    let shown: Buffer | undefined;
     const socket = tls().connect({
       host: name,
       ...transport,
@@ -39,6 +49,7 @@ export class TlsClient {
       secureContext: peer.settings.context,
       rejectUnauthorized,
       checkServerIdentity: (_, certificate) => {
+        shown = certificate.raw;
         try {
           return (checkServerIdentity ?? tls().checkServerIdentity)(name, certificate);
         } catch (error) {
@@ -46,15 +57,21 @@ export class TlsClient {
         }
       },
       ALPNProtocols: peer.offersHttp2 ? ['h2', 'http/1.1'] : ['http/1.1'],
-      session: this.#sessions.get(key),
+      session: resumable?.session,
     } as ConnectionOptions);
     // A resumed handshake shows no certificate to hold against a pin.
-    if (fingerprint === undefined) socket.on('session', (session) => this.#remember(key, session));
-    return socket.once('secureConnect', () => this.#secured.add(socket));
+    if (fingerprint === undefined)
+      socket.on('session', (session) => this.#remember(key, { session, certificate: shown }));
+    return socket.once('secureConnect', () => {
+      shown ??= socket.getPeerCertificate()?.raw ?? resumable?.certificate;
+      this.#secured.set(socket, shown);
+    });
   }
 
-  async verify(peer: TlsPeer, socket: TLSSocket, signal: AbortSignal): Promise<TLSSocket> {
+  async verify(peer: TlsPeer, socket: TLSSocket, opening: Opening): Promise<TLSSocket> {
     const { origin, settings } = peer;
+    const { signal, report } = opening;
+    const startedAt = performance.now();
     const explain = (cause: Error): Error => {
       this.#sessions.delete(sessionKey(peer));
       return socket.authorizationError
@@ -62,6 +79,8 @@ export class TlsClient {
         : new ClientConnectorSSLError(origin, `the TLS handshake failed (${reasonOf(cause)})`, { cause });
     };
     if (!this.#secured.has(socket)) await waitForEvent(socket, 'secureConnect', signal, explain);
+    report.tlsMs += performance.now() - startedAt;
+    if (origin === opening.origin) report.certificate = this.#secured.get(socket);
     const expected = settings.options.fingerprint?.fingerprint;
     if (expected === undefined) return socket;
     const got = Buffer.from(socket.getPeerCertificate()?.fingerprint256?.replaceAll(':', '') ?? '', 'hex');
@@ -71,14 +90,14 @@ export class TlsClient {
   }
 
   /** A whole handshake on an open connection. */
-  secure(peer: TlsPeer, socket: Duplex, signal: AbortSignal): Promise<TLSSocket> {
-    return this.verify(peer, this.start(peer, { socket }), signal);
+  secure(peer: TlsPeer, socket: Duplex, opening: Opening): Promise<TLSSocket> {
+    return this.verify(peer, this.start(peer, { socket }), opening);
   }
 
-  #remember(key: string, session: Buffer): void {
+  #remember(key: string, resumable: Resumable): void {
     this.#sessions.delete(key);
     if (this.#sessions.size === MAX_SESSIONS) this.#sessions.delete(this.#sessions.keys().next().value as string);
-    this.#sessions.set(key, session);
+    this.#sessions.set(key, resumable);
   }
 }
 
