@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import type { HttpProcessingError } from '../http/errors.ts';
+import type { ConnectionCap } from './connection-cap.ts';
 import type { Exchange, Peer } from './exchange.ts';
 import type { ConnectionLimits } from './limits.ts';
 
@@ -15,6 +16,8 @@ export interface ServerConnection {
 /** A server, as its connections see it. No method throws. */
 export interface ConnectionHost {
   readonly limits: ConnectionLimits;
+  /** Absent without `maxConnections`. */
+  readonly cap?: ConnectionCap;
   connectionOpened(connection: ServerConnection): void;
   connectionClosed(connection: ServerConnection): void;
   handleExchange(exchange: Exchange): void;

@@ -8,7 +8,7 @@ import { checkForReset, watchForReset } from '../runtime/reset-watch.ts';
 import { bind, type ListenTarget } from './bind.ts';
 import type { ConnectionHost } from './connection.ts';
 import { ListenError } from './errors.ts';
-import { Handshakes } from './handshakes.ts';
+import { capHandshakes, Handshakes } from './handshakes.ts';
 import { Http1Connection } from './http1/connection.ts';
 import { Http2Connection } from './http2/connection.ts';
 import type { Http2Limits } from './http2/options.ts';
@@ -48,11 +48,15 @@ export class Listener {
       socket.allowHalfOpen = true;
       acceptConnection(socket, host, http2);
     };
-    if (tlsOptions === undefined) this.#server = createServer(SOCKET_OPTIONS, accept);
-    else {
+    if (tlsOptions === undefined) {
+      this.#server = createServer(SOCKET_OPTIONS, (socket) => {
+        if (host.cap?.admit(socket) !== false) accept(socket);
+      });
+    } else {
       const server = createTlsServer(tlsOptions, host.limits.headTimeoutMs, http2 !== undefined);
       this.#server = server.on('secureConnection', accept);
       this.#handshakes = new Handshakes(server, host);
+      if (host.cap !== undefined) capHandshakes(server, host.cap);
     }
   }
 

@@ -159,9 +159,16 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     else if (this.#exchange === undefined && this.#wait !== 'nothing') this.#timer.start(SHUTDOWN_GRACE_MS);
   }
 
+  shed(): boolean {
+    if (this.writer.backlog > 0) return false;
+    this.destroy();
+    return true;
+  }
+
   destroy(reason?: Error): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
+    this.#host.cap?.mark(this, false);
     this.#timer.cancel();
     this.#probe?.cancel();
     this.#socket.destroy();
@@ -246,7 +253,8 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   #waitFor(wait: Wait): void {
     if (wait === this.#wait) return;
     this.#wait = wait;
-    const { limits } = this.#host;
+    const { limits, cap } = this.#host;
+    cap?.mark(this, wait !== 'nothing' && wait !== 'body' && this.#state !== 'closed');
     if (wait === 'nothing') this.#timer.suspend();
     else if (wait === 'body') this.#timer.start(limits.bodyTimeoutMs);
     else if (this.isShuttingDown) this.#timer.start(SHUTDOWN_GRACE_MS);

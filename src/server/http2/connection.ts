@@ -40,6 +40,7 @@ export class Http2Connection implements ServerConnection, SessionOwner {
     socket.on('close', () => this.destroy());
     this.#session = new Session(socket, host.limits, limits, this);
     this.#timer.start(host.limits.headTimeoutMs);
+    host.cap?.mark(this, true);
     host.connectionOpened(this);
   }
 
@@ -66,6 +67,7 @@ export class Http2Connection implements ServerConnection, SessionOwner {
     if (this.#state === 'closed') return;
     if (!hasHandlerEnded) this.#orphans.add(exchange);
     if (this.#open.size > 0) return;
+    this.host.cap?.mark(this, true);
     const { lingeringTimeMs, keepaliveTimeoutMs } = this.host.limits;
     if (this.#state === 'closing') setImmediate(() => this.#endIfIdle(lingeringTimeMs));
     else this.#timer.start(keepaliveTimeoutMs);
@@ -94,9 +96,16 @@ export class Http2Connection implements ServerConnection, SessionOwner {
     for (const exchange of this.#open) exchange.shutdown();
   }
 
+  shed(): boolean {
+    if (this.#socket.writableLength > 0) return false;
+    this.destroy();
+    return true;
+  }
+
   destroy(reason?: Error): void {
     if (this.#state === 'closed') return;
     this.#state = 'closed';
+    this.host.cap?.mark(this, false);
     this.#timer.cancel();
     for (const exchange of [...this.#open, ...this.#orphans]) {
       reason ??= peerGone();
@@ -113,6 +122,7 @@ export class Http2Connection implements ServerConnection, SessionOwner {
     const { head, fault } = checkHead(reportedHeadOf(raw), this.host.limits);
     const exchange = new Http2Exchange(head, stream, this);
     this.#open.add(exchange);
+    this.host.cap?.mark(this, false);
     exchange.start(fault);
   }
 

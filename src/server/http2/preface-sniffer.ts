@@ -27,11 +27,17 @@ export class PrefaceSniffer implements ServerConnection {
     this.#timer = new Deadline(this.destroy);
     socket.on('data', this.#onData).on('end', this.destroy).on('error', this.destroy);
     this.#timer.start(host.limits.headTimeoutMs);
+    host.cap?.mark(this, true);
     host.connectionOpened(this);
   }
 
   shutdown(): void {
     this.#timer.start(SHUTDOWN_GRACE_MS);
+  }
+
+  shed(): boolean {
+    this.destroy();
+    return true;
   }
 
   readonly destroy = (): void => {
@@ -57,6 +63,7 @@ export class PrefaceSniffer implements ServerConnection {
 
   #leave(): void {
     this.#timer.cancel();
+    this.#host.cap?.mark(this, false);
     this.#host.connectionClosed(this);
   }
 }

@@ -77,17 +77,13 @@ async function recover(request: Request, error: unknown): Promise<void> {
 }
 
 async function answerError(request: Request, error: unknown): Promise<void> {
-  const { exchange, server, match, response } = request.context;
+  const { exchange, server, response } = request.context;
   const canAnswer = exchange.phase === 'unanswered' && exchange.failure === undefined;
-  const subject = `${request.method} ${request.encodedPath}${match?.route.resource ? ` (route ${match.route})` : ''}`;
+  const subject = subjectOf(request);
   if (exchange.failure !== undefined && (error instanceof HTTPException || isCausedBy(error, exchange.failure))) {
     server.log.debug({}, `${subject} was aborted: ${exchange.failure.message}`);
   } else if (response?.isDeparture(error)) server.log.debug({}, `${subject} ended: ${(error as Error).message}`);
-  else if (!(canAnswer && error instanceof HTTPException)) {
-    const cause = error instanceof AiowireError ? `: ${error.message}` : '';
-    server.log.error({ err: error }, `Error handling ${subject}${cause}`);
-    if (serverChannels.error.hasSubscribers) serverChannels.error.publish({ request, error });
-  }
+  else if (!(canAnswer && error instanceof HTTPException)) reportHandlerError(request, error);
   if (!canAnswer && response !== undefined) response.breakOff(error);
   else if (!canAnswer) exchange.drop(error);
   // A copy, because an exception may be a constant that is thrown again, and a response serves one request.
@@ -95,11 +91,26 @@ async function answerError(request: Request, error: unknown): Promise<void> {
   else await internalError(request, error).deliver(request);
 }
 
-function internalError({ context }: Request, error: unknown): Response {
-  const debug = context.server.debug || context.app?.lineage.some((app) => app.debug);
+/** Logs a handler's error, and publishes it on the error channel. @internal */
+export function reportHandlerError(request: Request, error: unknown): void {
+  const cause = error instanceof AiowireError ? `: ${error.message}` : '';
+  request.context.server.log.error({ err: error }, `Error handling ${subjectOf(request)}${cause}`);
+  if (serverChannels.error.hasSubscribers) serverChannels.error.publish({ request, error });
+}
+
+/** Whether a 500 may show its traceback. @internal */
+export function isDebugOn({ context }: Request): boolean {
+  return context.server.debug || (context.app?.lineage.some((app) => app.debug) ?? false);
+}
+
+function subjectOf({ method, encodedPath, context: { match } }: Request): string {
+  return `${method} ${encodedPath}${match?.route.resource ? ` (route ${match.route})` : ''}`;
+}
+
+function internalError(request: Request, error: unknown): Response {
   return new Response({
     status: 500,
-    text: `500: Internal Server Error${debug ? `\n\n${inspect(error)}\n` : ''}`,
+    text: `500: Internal Server Error${isDebugOn(request) ? `\n\n${inspect(error)}\n` : ''}`,
     headers: { 'X-Content-Type-Options': 'nosniff' },
   });
 }

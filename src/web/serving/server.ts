@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { ArgumentError, kindOf } from '../../errors/errors.ts';
 import type { HttpProcessingError } from '../../http/errors.ts';
 import { currentScope, runInScope, type Scope } from '../../runtime/cancellation.ts';
@@ -6,6 +7,7 @@ import { checkOptions, type OptionKinds, withDefaults } from '../../runtime/opti
 import { setImmediate } from '../../runtime/timers.ts';
 import { WorkTracker } from '../../runtime/work.ts';
 import type { ServerConnection } from '../../server/connection.ts';
+import { ConnectionCap } from '../../server/connection-cap.ts';
 import type { Exchange, Peer } from '../../server/exchange.ts';
 import { type Http2Limits, type Http2Options, resolveHttp2 } from '../../server/http2/options.ts';
 import { CONNECTION_LIMIT_KINDS, type ConnectionLimits, resolveConnectionLimits } from '../../server/limits.ts';
@@ -19,6 +21,11 @@ import { dispatch } from './dispatch.ts';
 export interface ServerOptions extends Partial<ConnectionLimits>, Partial<BodyLimits> {
   /** Serves HTTP/2 beside HTTP/1.1 on every site that does not say otherwise. Default false. */
   http2?: boolean | Http2Options;
+  /**
+   * Open connections on all sites together, or in each worker. A new one past it takes the place of the longest idle,
+   * and is closed if none is idle. Default 0: no limit.
+   */
+  maxConnections?: number;
   /** Makes `request.signal` ambient under the handler. Default false. */
   handlerCancellation?: boolean;
   /** Puts the traceback in a 500's body. Never in production. */
@@ -36,6 +43,7 @@ export const SERVER_KINDS: OptionKinds<ServerOptions> = {
   ...CONNECTION_LIMIT_KINDS,
   ...BODY_LIMIT_KINDS,
   http2: 'other',
+  maxConnections: 'amount',
   handlerCancellation: 'boolean',
   debug: 'boolean',
   logger: 'other',
@@ -43,6 +51,8 @@ export const SERVER_KINDS: OptionKinds<ServerOptions> = {
   accessLogFormat: 'string',
   accessLogClass: 'function',
 };
+
+const FULL_WARNING_GAP_MS = 60_000;
 
 /** Whatever is made under a handler keeps its scope alive, so the scope must not lead back to the request. */
 class RequestScope implements Scope {
@@ -66,6 +76,8 @@ export class Server {
   /** @internal */
   readonly limits: ConnectionLimits;
   /** @internal */
+  readonly cap: ConnectionCap | undefined;
+  /** @internal */
   readonly bodyLimits: BodyLimits;
   /** @internal */
   readonly http2: Http2Limits | undefined;
@@ -81,6 +93,7 @@ export class Server {
   readonly #connections = new Set<ServerConnection>();
   readonly #farewells = new Set<() => void>();
   #stage: 'serving' | 'draining' | 'going away' = 'serving';
+  #nextFullWarningAt = 0;
 
   constructor(handler: Handler, options: ServerOptions = {}) {
     if (typeof handler !== 'function') throw new ArgumentError(`A Server takes a handler, not ${kindOf(handler)}`);
@@ -90,6 +103,8 @@ export class Server {
     if (accessLog !== undefined && accessLog !== false) checkLogger('accessLog', accessLog);
     this.handler = handler;
     this.limits = resolveConnectionLimits(options);
+    const { maxConnections } = options;
+    if (maxConnections) this.cap = new ConnectionCap(maxConnections, () => this.#warnFull(maxConnections));
     this.bodyLimits = withDefaults(DEFAULT_BODY_LIMITS, options);
     this.http2 = resolveHttp2(options.http2);
     this.debug = options.debug ?? false;
@@ -114,6 +129,12 @@ export class Server {
     if (this.#handlerCancellation) runInScope(new RequestScope(exchange, this.work), () => dispatch(request));
     else if (currentScope() === undefined) dispatch(request);
     else runInScope(undefined, () => dispatch(request));
+  }
+
+  #warnFull(limit: number): void {
+    if (performance.now() < this.#nextFullWarningAt) return;
+    this.#nextFullWarningAt = performance.now() + FULL_WARNING_GAP_MS;
+    this.log.warn({}, `New connections are being closed, because all ${limit} are busy (maxConnections)`);
   }
 
   #logsAccess(): boolean {

@@ -4,6 +4,7 @@
 import type { HttpProcessingError } from '../../../http/errors.ts';
 import { Deadline } from '../../../runtime/deadline.ts';
 import type { ConnectionHost, ServerConnection } from '../../../server/connection.ts';
+import type { ConnectionCap } from '../../../server/connection-cap.ts';
 import type { Exchange, Peer } from '../../../server/exchange.ts';
 import { Http1Exchange } from '../../../server/http1/exchange.ts';
 import type { ConnectionLimits } from '../../../server/limits.ts';
@@ -14,11 +15,13 @@ const WIND_DOWN_MS = 1000;
 /** Stands between a worker's connections and its server. */
 export class WindingHost implements ConnectionHost {
   readonly limits: ConnectionLimits;
+  readonly cap: ConnectionCap | undefined;
   readonly #server: Server;
   #onWoundDown: (() => void) | undefined;
 
   constructor(server: Server) {
     this.limits = server.limits;
+    this.cap = server.cap;
     this.#server = server;
   }
 
