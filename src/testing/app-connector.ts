@@ -7,11 +7,11 @@ import {
 } from '../client/connector/connector.ts';
 import { AsyncContext } from '../runtime/async-context.ts';
 import { abortable } from '../runtime/cancellation.ts';
+import { MemorySocket } from '../runtime/memory-socket.ts';
 import { checkOptions } from '../runtime/options.ts';
 import { acceptConnection } from '../server/listener.ts';
 import type { Application } from '../web/app/application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from '../web/running/runner.ts';
-import { MemorySocket } from './memory-socket.ts';
 
 /** A connector's options and a runner's. `shutdownTimeoutMs` defaults to a second. */
 export interface AppConnectorOptions extends ConnectorOptions, AppRunnerOptions {}

@@ -1,7 +1,7 @@
 import { Buffer } from 'node:buffer';
 import { Duplex } from 'node:stream';
-import { beginWait, endWait } from '../runtime/keep-running.ts';
-import { setImmediate } from '../runtime/timers.ts';
+import { beginWait, endWait } from './keep-running.ts';
+import { setImmediate } from './timers.ts';
 
 type Done = (error?: Error | null) => void;
 
