@@ -104,9 +104,9 @@ export class Application {
     const hooks = lineage.flatMap((app) => [...app.onResponsePrepare]);
     return {
       app: this,
-      bodyLimits: this.#limitsUnder(serverLimits),
+      bodyLimits: this.#limitsFor(route, serverLimits),
       prepareHooks: hooks.length > 0 ? hooks : undefined,
-      run: composePipeline(lineage, route.handler),
+      run: composePipeline(lineage, route),
     };
   }
 
@@ -131,13 +131,15 @@ export class Application {
     let binding = route.binding as RouteBinding;
     // Several runners may serve one application, each with limits of its own.
     const { bodyLimits } = request.context.server;
-    if (bodyLimits !== this.#boundLimits) binding = { ...binding, bodyLimits: binding.app.#limitsUnder(bodyLimits) };
+    if (bodyLimits !== this.#boundLimits)
+      binding = { ...binding, bodyLimits: binding.app.#limitsFor(route, bodyLimits) };
     request.context.enterRoute(match, binding);
     return request.head.expect === undefined ? binding.run(request) : meetExpectation(request, route, binding);
   }
 
-  #limitsUnder(serverLimits: BodyLimits): BodyLimits {
-    return this.lineage.reduce((limits, app) => withDefaults(limits, app.#options), serverLimits);
+  #limitsFor({ clientMaxSize }: Route, serverLimits: BodyLimits): BodyLimits {
+    const inherited = this.lineage.reduce((limits, app) => withDefaults(limits, app.#options), serverLimits);
+    return clientMaxSize === undefined ? inherited : { ...inherited, clientMaxSize };
   }
 
   #adopt(subapp: Application, createResource: () => Resource): Resource {

@@ -1,18 +1,20 @@
-// Wraps a route's handler in the middlewares of its application and of those above it, once, at start-up.
+// Wraps a route's handler in its own middlewares, its application's and those above, once, at start-up.
 
 import { AsyncContext } from '../../runtime/async-context.ts';
 import type { Handler, Middleware } from '../request/handler.ts';
 import { notAResponse } from '../request/handler.ts';
 import type { Request } from '../request/request.ts';
 import { StreamResponse } from '../response/stream-response.ts';
+import type { Route } from '../routing/resource.ts';
 import type { Application } from './application.ts';
 
 type Next = (request: Request) => Promise<StreamResponse>;
 
 /** `lineage` runs from the root to the route's own application, which is where `request.app` starts out. */
-export function composePipeline(lineage: readonly Application[], handler: Handler): Handler {
-  if (lineage.every((app) => app.middlewares.size === 0)) return handler;
+export function composePipeline(lineage: readonly Application[], { handler, middlewares }: Route): Handler {
+  if (middlewares.length === 0 && lineage.every((app) => app.middlewares.size === 0)) return handler;
   let next = checked('The handler', handler);
+  for (const middleware of middlewares.toReversed()) next = layer(middleware, next);
   let inner = lineage[lineage.length - 1];
   for (const app of lineage.toReversed()) {
     if (app.middlewares.size === 0) continue;

@@ -2,7 +2,7 @@
 import type { Handler } from '../request/handler.ts';
 import type { PathParams } from '../routing/path-params.ts';
 import { parsePath } from '../routing/path-syntax.ts';
-import type { Route } from '../routing/resource.ts';
+import type { Route, RouteSettings } from '../routing/resource.ts';
 import { checkHandler } from '../routing/resource.ts';
 import type { ViewClass } from '../routing/view.ts';
 import type { StaticOptions } from '../static/static-resource.ts';
@@ -62,7 +62,7 @@ export function view<Path extends string>(
   return define('*', path, (router) => router.addView(path, viewClass, options));
 }
 
-function staticFiles(prefix: string, directory: string | URL, options?: StaticOptions): RouteDef {
+function staticFiles(prefix: string, directory: string | URL, options?: StaticOptions & RouteSettings): RouteDef {
   return define('GET', prefix, (router) => [...router.addStatic(prefix, directory, options)]);
 }
 
@@ -87,7 +87,7 @@ export class RouteTableDef implements Iterable<RouteDef> {
     return this.#add(view(...rest));
   }
 
-  static(prefix: string, directory: string | URL, options?: StaticOptions): this {
+  static(prefix: string, directory: string | URL, options?: StaticOptions & RouteSettings): this {
     return this.#add(staticFiles(prefix, directory, options));
   }
 

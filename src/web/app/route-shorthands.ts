@@ -1,8 +1,8 @@
 import type { AnyParams, ExpectHandler, Handler } from '../request/handler.ts';
 import type { PathParams } from '../routing/path-params.ts';
-import type { ResourceOptions, Route } from '../routing/resource.ts';
+import type { ResourceOptions, Route, RouteSettings } from '../routing/resource.ts';
 
-export interface RouteOptions<Params = AnyParams> extends ResourceOptions {
+export interface RouteOptions<Params = AnyParams> extends ResourceOptions, RouteSettings {
   expectHandler?: ExpectHandler<Params>;
 }
 

@@ -12,7 +12,9 @@ import {
   parsePrefix,
   Resource,
   type ResourceOptions,
+  ROUTE_SETTING_KINDS,
   Route,
+  type RouteSettings,
   type UrlOptions,
 } from '../routing/resource.ts';
 import { RouteTree } from '../routing/route-tree.ts';
@@ -35,7 +37,7 @@ interface Mount {
   readonly namespace: string | undefined;
 }
 
-const ROUTE_KINDS = { name: 'string', expectHandler: 'function' } as const;
+const ROUTE_KINDS = { ...ROUTE_SETTING_KINDS, name: 'string', expectHandler: 'function' } as const;
 
 /** A router. `Inherited` names the variables that a sub-router needs from its prefix, such as `{ org: string }`. */
 export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherited> {
@@ -70,9 +72,9 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
     options: RouteOptions<RouteParams<Inherited, Path>> = {},
   ): Route {
     checkOptions('a route', options, ROUTE_KINDS);
-    const { name, expectHandler } = options as RouteOptions;
+    const { name, ...extras } = options as RouteOptions;
     const resource = this.#resourceFor(path, name);
-    const route = resource.addRoute(method, handler as Handler, { expectHandler });
+    const route = resource.addRoute(method, handler as Handler, extras);
     if (route.method === 'ALL' || route.method === 'ANY')
       logs.web.warn({}, `The route ${route} takes only a method of that name; write * for every method`);
     // Last, so that a route that is refused leaves no resource behind.
@@ -112,8 +114,14 @@ export class UrlDispatcher<Inherited = unknown> extends RouteShorthands<Inherite
   }
 
   /** Serves the files in `directory`. */
-  addStatic(prefix: string, directory: string | URL, options?: StaticOptions): Resource {
-    return this.registerResource(new StaticResource(prefix, directory, options));
+  addStatic(prefix: string, directory: string | URL, options: StaticOptions & RouteSettings = {}): Resource {
+    if (typeof options !== 'object' || options === null) checkOptions<object>('addStatic', options, {});
+    const { middlewares, clientMaxSize, ...rest } = options;
+    const settings = { middlewares, clientMaxSize };
+    checkOptions('addStatic', settings, ROUTE_SETTING_KINDS);
+    const resource = new StaticResource(prefix, directory, rest);
+    for (const { method, handler } of [...resource]) resource.accept(new Route(method, handler, resource, settings));
+    return this.registerResource(resource);
   }
 
   addRoutes(definitions: Iterable<RouteDef>): Route[] {

@@ -27,8 +27,7 @@ export class MountedResource extends Resource {
       rank: hasVariables ? prefix.shape.rank : Math.min(shapeUnder(prefix).rank - 1 + rank, Number.MAX_SAFE_INTEGER),
       signature: signature === undefined ? undefined : prefix.shape.signature + signature,
     };
-    for (const { method, handler, expectHandler } of inner)
-      this.accept(new Route(method, handler, this, expectHandler));
+    for (const route of inner) this.accept(new Route(route.method, route.handler, this, route));
   }
 
   capture(segments: readonly string[], start: number, params: Record<string, string>, request: Request): boolean {

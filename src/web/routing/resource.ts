@@ -3,7 +3,7 @@ import { checkToken } from '../../http/grammar.ts';
 import { formatQuery, type QueryInit } from '../../http/query.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import type { RouteBinding } from '../request/context.ts';
-import type { AnyParams, ExpectHandler, Handler } from '../request/handler.ts';
+import type { AnyParams, ExpectHandler, Handler, Middleware } from '../request/handler.ts';
 import type { Request } from '../request/request.ts';
 import { PathPattern, type PathShape, type UrlParams } from './path-pattern.ts';
 import { badPath } from './path-syntax.ts';
@@ -22,6 +22,17 @@ export interface ResourceOptions {
   /** For `urlFor`. Letters, digits, `_`, `-`, `.` and `:`. */
   name?: string;
 }
+
+/** What every kind of route may have of its own. */
+export interface RouteSettings {
+  /** They run inside the application's middlewares. The first is the outermost. Default: none. */
+  middlewares?: readonly Middleware[];
+  /** The most bytes of a body that are gathered in memory; `0` for no limit. Default: the application's. */
+  clientMaxSize?: number;
+}
+
+/** @internal */
+export const ROUTE_SETTING_KINDS = { middlewares: 'array', clientMaxSize: 'amount' } as const;
 
 export interface UrlOptions {
   query?: QueryInit;
@@ -84,20 +95,22 @@ export abstract class Resource<Params = AnyParams> implements Iterable<Route> {
     return (this.router?.basePath ?? '') + this.localPath;
   }
 
-  addRoute(method: string, handler: Handler<Params>, options: { expectHandler?: ExpectHandler<Params> } = {}): Route {
-    checkOptions('addRoute', options, { expectHandler: 'function' });
+  addRoute(
+    method: string,
+    handler: Handler<Params>,
+    options: {
+      expectHandler?: ExpectHandler<Params>;
+      middlewares?: readonly Middleware[];
+      clientMaxSize?: number;
+    } = {},
+  ): Route {
+    checkOptions('addRoute', options, { ...ROUTE_SETTING_KINDS, expectHandler: 'function' });
     checkHandler(method, handler);
-    const route = new Route(
-      method.toUpperCase(),
-      handler as Handler,
-      this as Resource,
-      options.expectHandler as ExpectHandler,
-    );
+    const route = new Route(method.toUpperCase(), handler as Handler, this as Resource, options as RouteExtras);
     const places = this.#places();
     for (const place of places) place.router?.checkRoute(place, route.method);
-    for (const place of places) {
-      place.accept(place === this ? route : new Route(route.method, route.handler, place, route.expectHandler));
-    }
+    for (const place of places)
+      place.accept(place === this ? route : new Route(route.method, route.handler, place, route));
     return route;
   }
 
@@ -187,6 +200,9 @@ export function shapeUnder(prefix: PathPattern, signature?: string): PathShape {
   return { segments, isOpen: true, rank: ['', ...segments, ''].join('/').length, signature };
 }
 
+/** @internal */
+type RouteExtras = RouteSettings & { expectHandler?: ExpectHandler };
+
 /** One method of a resource, and its handler. */
 export class Route {
   /** `*` stands for every method. */
@@ -196,14 +212,23 @@ export class Route {
   readonly resource: Resource | undefined;
   readonly expectHandler: ExpectHandler | undefined;
   /** @internal */
+  readonly middlewares: readonly Middleware[];
+  /** @internal */
+  readonly clientMaxSize: number | undefined;
+  /** @internal */
   binding: RouteBinding | undefined;
 
   /** @internal */
-  constructor(method: string, handler: Handler, resource?: Resource, expectHandler?: ExpectHandler) {
+  constructor(method: string, handler: Handler, resource?: Resource, extras: RouteExtras = {}) {
     this.method = method;
     this.handler = handler;
     this.resource = resource;
-    this.expectHandler = expectHandler;
+    this.expectHandler = extras.expectHandler;
+    this.middlewares = [...(extras.middlewares ?? [])];
+    this.clientMaxSize = extras.clientMaxSize;
+    for (const each of this.middlewares) {
+      if (typeof each !== 'function') throw new ArgumentError(`A middleware is a function, not ${kindOf(each)}`);
+    }
   }
 
   get name(): string | undefined {
