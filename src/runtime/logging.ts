@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
 import { ArgumentError } from '../errors/errors.ts';
 import { checkOptions } from './options.ts';
@@ -10,7 +11,7 @@ export type LogLevel = (typeof LEVELS)[number];
 export type LoggerName = `aiowire.${(typeof AREAS)[number]}`;
 type Severity = Exclude<LogLevel, 'silent'>;
 
-/** `logger` holds the logger's name, and `err` the error if there is one. */
+/** `logger` holds the logger's name, `err` the error if there is one, and `requestId` the request's id if it has one. */
 export type LogFields = Record<string, unknown>;
 
 /** Where log records go. A pino logger is one. */
@@ -35,6 +36,8 @@ export interface LoggingOptions {
 export const MOST_UNREAD_OUTPUT = 4 * 1024 * 1024;
 
 let droppedRecords = 0;
+// Made on first use: tracking async context slows every promise in the process.
+let requestIds: AsyncLocalStorage<string> | undefined;
 let configuration: LoggingOptions = {};
 const environmentLevel = levelFromEnvironment();
 
@@ -57,6 +60,12 @@ export function configureLogging(options: LoggingOptions = {}): void {
 export function checkLogger(option: string, logger: Logger): void {
   const missing = (['debug', 'info', 'warn', 'error'] as const).find((name) => typeof logger?.[name] !== 'function');
   if (missing) throw new ArgumentError(`The option ${option} must be a logger, but it has no ${missing} method`);
+}
+
+/** Every record that is written under `fn`, at once or later, carries `id`. @internal */
+export function runWithRequestId<T>(id: string, fn: () => T): T {
+  requestIds ??= new AsyncLocalStorage();
+  return requestIds.run(id, fn);
 }
 
 /** One named logger. With `own` it writes there, whatever `configureLogging` says. @internal */
@@ -110,14 +119,18 @@ export class LogChannel implements Logger {
 
   #log(level: Severity, fields: LogFields, message: string): void {
     if (!this.isLevelEnabled(level)) return;
+    const requestId = requestIds?.getStore();
+    const source = requestId === undefined ? this.#name : `${this.#name} [${requestId}]`;
     // A broken logger must not take a request down with it, nor lose the record.
     const rescue = (failure: unknown): void => {
       const cause = failure instanceof Error ? failure.message : 'unknown cause';
-      writeToStderr(this.#name, level, `${message} (logging this failed: ${cause})`, undefined);
+      writeToStderr(source, level, `${message} (logging this failed: ${cause})`, undefined);
     };
     try {
-      if (this.#target) onRejection(this.#target[level]({ logger: this.#name, ...fields }, message), rescue);
-      else writeToStderr(this.#name, level, message, fields.err);
+      if (this.#target) {
+        const record = { logger: this.#name, ...(requestId !== undefined && { requestId }), ...fields };
+        onRejection(this.#target[level](record, message), rescue);
+      } else writeToStderr(source, level, message, fields.err);
     } catch (failure) {
       rescue(failure);
     }
@@ -145,7 +158,7 @@ export function outliveFailedWrites(stream: NodeJS.WriteStream): void {
 
 function ignore(): void {}
 
-function writeToStderr(name: LoggerName, level: Severity, message: string, error: unknown): void {
+function writeToStderr(source: string, level: Severity, message: string, error: unknown): void {
   outliveFailedWrites(process.stderr);
   if (process.stderr.writableLength > MOST_UNREAD_OUTPUT) {
     droppedRecords++;
@@ -156,7 +169,7 @@ function writeToStderr(name: LoggerName, level: Severity, message: string, error
     droppedRecords = 0;
     writeToStderr('aiowire.internal', 'warn', notice, undefined);
   }
-  const lines = [`${new Date().toISOString()} ${level.toUpperCase()} ${name} ${message}`];
+  const lines = [`${new Date().toISOString()} ${level.toUpperCase()} ${source} ${message}`];
   // Indented, so that no line of an error's message can pass for a record of its own.
   if (error !== undefined) for (const line of inspect(error).split('\n')) lines.push(`  ${line}`);
   console.error('%s', lines.map(escapeControls).join('\n'));

@@ -67,6 +67,8 @@ export abstract class Exchange {
   countsBytes = false;
   /** Set once the exchange is aborted. */
   failure: Error | undefined;
+  /** Set once the handler has been told to stop, though the request can still be answered. */
+  interruption: Error | undefined;
   #controller: AbortController | undefined;
   #continued = false;
   #length: LengthCheck | undefined;
@@ -90,7 +92,8 @@ export abstract class Exchange {
   get signal(): AbortSignal {
     if (this.#controller === undefined) {
       this.#controller = new ContextAbortController();
-      if (this.failure !== undefined) this.#controller.abort(this.failure);
+      const reason = this.interruption ?? this.failure;
+      if (reason !== undefined) this.#controller.abort(reason);
     }
     return this.#controller.signal;
   }
@@ -179,6 +182,17 @@ export abstract class Exchange {
   dismiss(reason: Error): void {
     if (this.failure !== undefined) return;
     this.failure = reason;
+    this.#stopHandler(reason);
+  }
+
+  /** Aborts the signal and fails reads of the body, but leaves the way open for an answer. */
+  interrupt(reason: Error): void {
+    if (this.interruption !== undefined) return;
+    this.interruption = reason;
+    this.#stopHandler(reason);
+  }
+
+  #stopHandler(reason: Error): void {
     // A body that arrived whole stays readable: the handler may have work to finish with it.
     if (this.body?.isEof() === false) this.body.setException(reason);
     this.#controller?.abort(reason);

@@ -55,10 +55,11 @@ export class RequestContext {
   innermost: AsyncContext | undefined;
   /** By `Request`, on first use. */
   body: RequestBody | undefined;
-  /** By `StreamResponse.bind`: the response that has been prepared. */
-  response: StreamResponse | undefined;
+  /** By dispatch: the response that the outermost middleware gave, or the one for its error. */
+  outcome: StreamResponse | undefined;
   /** By `forwardedMiddleware`: the request as trusted proxies tell it, for the access log and the prepare hooks. */
   forwarded: Request | undefined;
+  #response: StreamResponse | undefined;
   #binding: RouteBinding | undefined;
   #prepareHooks: readonly PrepareHook[] | undefined;
   #cleanups: (() => unknown)[] | undefined;
@@ -73,6 +74,17 @@ export class RequestContext {
   /** The application whose middleware or handler is running. */
   get app(): Request['app'] | undefined {
     return this.runningApp ?? this.#binding?.app;
+  }
+
+  /** By `StreamResponse.bind`: the response that has been prepared. */
+  get response(): StreamResponse | undefined {
+    return this.#response;
+  }
+
+  /** A handler that has been interrupted must not get its answer in ahead of the one that replaces it. */
+  set response(response: StreamResponse) {
+    if (this.exchange.interruption !== undefined && response !== this.outcome) throw this.exchange.interruption;
+    this.#response = response;
   }
 
   get bodyLimits(): BodyLimits {

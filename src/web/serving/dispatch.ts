@@ -51,7 +51,7 @@ function answer(request: Request, response: unknown): void {
   let sending: Promise<void> | undefined;
   try {
     if (!(response instanceof StreamResponse)) throw notAResponse('The handler', response);
-    sending = response.deliver(request);
+    sending = deliver(request, response);
   } catch (error) {
     void recover(request, error);
     return;
@@ -65,9 +65,17 @@ function answer(request: Request, response: unknown): void {
   }
 }
 
+function deliver(request: Request, response: StreamResponse): Promise<void> | undefined {
+  request.context.outcome = response;
+  return response.deliver(request);
+}
+
 async function recover(request: Request, error: unknown): Promise<void> {
   try {
-    await answerError(request, error);
+    // A prepare hook may refuse one response with an exception, whose own response still needs the other hooks.
+    await answerError(request, error).catch((thrown) =>
+      thrown instanceof HTTPException ? answerError(request, thrown) : Promise.reject(thrown),
+    );
   } catch (second) {
     // Most likely a prepare hook throws for every response, so the last attempt goes without them.
     request.context.dropPrepareHooks();
@@ -87,8 +95,8 @@ async function answerError(request: Request, error: unknown): Promise<void> {
   if (!canAnswer && response !== undefined) response.breakOff(error);
   else if (!canAnswer) exchange.drop(error);
   // A copy, because an exception may be a constant that is thrown again, and a response serves one request.
-  else if (error instanceof HTTPException) await error.response.copy().deliver(request);
-  else await internalError(request, error).deliver(request);
+  else if (error instanceof HTTPException) await deliver(request, error.response.copy());
+  else await deliver(request, internalError(request, error));
 }
 
 /** Logs a handler's error, and publishes it on the error channel. @internal */
