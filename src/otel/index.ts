@@ -1,1 +1,1 @@
-export {};
+export { AiowireInstrumentation, type AiowireInstrumentationOptions } from './instrumentation.ts';

@@ -70,8 +70,13 @@ function send(
   refusals = 0,
   wasStale = false,
 ): Promise<ClientResponse> {
-  const attempt = new Attempt(call, request, fields, wasStale);
-  const running = clientChannels.hasSubscribers ? clientChannels.observe(request, () => attempt.run()) : attempt.run();
+  let attempt = new Attempt(call, request, fields, wasStale);
+  const running = clientChannels.hasSubscribers
+    ? clientChannels.observe(request, (headers) => {
+        if (headers?.length) attempt = new Attempt(call, request, replaceFields(fields, headers), wasStale);
+        return attempt.run();
+      })
+    : attempt.run();
   const sendAgain = (): Promise<ClientResponse> | undefined => {
     const hint = attempt.retryHint;
     if (hint === undefined || !call.settings.retryConnection || !request.replayable) return undefined;
@@ -83,4 +88,9 @@ function send(
     (response) => sendAgain() ?? response,
     (error) => sendAgain() ?? Promise.reject(error),
   );
+}
+
+function replaceFields(fields: FieldList, others: FieldList): FieldList {
+  const names = others.filter((_, index) => index % 2 === 0).map((name) => name.toLowerCase());
+  return [...withoutFields(fields, names), ...others];
 }
