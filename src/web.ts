@@ -40,6 +40,7 @@ export type { JsonOptions } from './web/request/body/request-body.ts';
 export type { ExpectHandler, Handler, Middleware } from './web/request/handler.ts';
 export type { RequestOverrides } from './web/request/head-view.ts';
 export { Request } from './web/request/request.ts';
+export type { UpgradeOptions } from './web/request/upgrade.ts';
 export type { CompressionOptions } from './web/response/compression.ts';
 export * from './web/response/exceptions/http-exception.ts';
 export * from './web/response/exceptions/redirections.ts';

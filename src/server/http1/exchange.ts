@@ -1,6 +1,7 @@
 // One request and its response on an HTTP/1.1 connection: chooses the response's framing and writes it.
 import { Buffer } from 'node:buffer';
 import { StreamReader, type StreamSource } from '../../body/stream-reader.ts';
+import { encodeFieldText, hasByteEscapes } from '../../http/fields.ts';
 import { HttpVersion10 } from '../../http/version.ts';
 import type { Http1RequestHead } from '../../http1/request-head.ts';
 import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, statusLine } from '../../http1/writers.ts';
@@ -134,7 +135,8 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   #writeHead(text: string): void {
-    this.#writer.write(this.#sentAhead === 0 ? text : text.slice(this.#sentAhead));
+    const rest = this.#sentAhead === 0 ? text : text.slice(this.#sentAhead);
+    this.#writer.write(hasByteEscapes(rest) ? encodeFieldText(rest) : rest);
     this.#sentAhead = 0;
     this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : text.length;
   }

@@ -17,6 +17,7 @@ import { type JsonOptions, type PostedForm, RequestBody } from './body/request-b
 import type { RequestContext } from './context.ts';
 import type { AnyParams } from './handler.ts';
 import { overrideHead, RequestHeadView, type RequestOverrides } from './head-view.ts';
+import { type UpgradeOptions, upgrade } from './upgrade.ts';
 
 const NO_PARAMS: AnyParams = Object.freeze({});
 
@@ -104,6 +105,11 @@ export class Request<Params = AnyParams> extends RequestHeadView {
     return this.#body.content;
   }
 
+  /** The body as it was sent, with its content codings left on. Read either this or `content`, not both. */
+  get rawContent(): StreamReader {
+    return this.#body.rawContent;
+  }
+
   get bodyExists(): boolean {
     return this.context.exchange.body !== undefined;
   }
@@ -142,6 +148,14 @@ export class Request<Params = AnyParams> extends RequestHeadView {
   /** Streams a multipart body part by part. */
   multipart(): Promise<MultipartReader> {
     return this.#body.multipart(this);
+  }
+
+  /**
+   * Accepts a CONNECT with 200, or an upgrade with 101, and gives the connection. It stays open until it is ended or
+   * the handler throws. The response that the handler returns afterwards is not sent.
+   */
+  upgrade(options: UpgradeOptions = {}): Promise<Duplex> {
+    return upgrade(this as Request, options);
   }
 
   /** Runs `hook` just before this request's head is sent, be it a stream's or an error's. The last one added runs first. */

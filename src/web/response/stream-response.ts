@@ -113,6 +113,10 @@ export class StreamResponse extends ResponseHeadBuilder {
 
   /** Sends whatever has not been sent. `undefined` means that it is done already. @internal */
   deliver(request: Request): Promise<void> | undefined {
+    if (request.context.exchange.phase === 'upgraded' && request.context.response?.isTunnel) {
+      this.releaseWith(request.context);
+      return undefined;
+    }
     const isPlain = request.context.prepareHooks === undefined && this.#compression === undefined;
     const whole = isPlain && this.#exchange === undefined && this.status >= 200 ? this.wholeBody() : undefined;
     if (whole === undefined) return this.#open(request).then(() => this.writeEof());
@@ -121,6 +125,11 @@ export class StreamResponse extends ResponseHeadBuilder {
     this.#head = this.finalHead(this.lengthOf(whole, exchange));
     exchange.respond(this.#head, whole);
     return undefined;
+  }
+
+  /** Whether it gave the connection to the handler, so that what the handler returns is not sent. @internal */
+  get isTunnel(): boolean {
+    return false;
   }
 
   /** For subclasses: the last word on status and headers before the hooks see them. @internal */

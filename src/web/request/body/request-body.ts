@@ -1,6 +1,6 @@
 import type { Buffer } from 'node:buffer';
 import type { BodyPolicy } from '../../../body/body-policy.ts';
-import { decodeContent } from '../../../body/content-coding.ts';
+import { codingsOf, decodeContent } from '../../../body/content-coding.ts';
 import { refusal, tooLarge } from '../../../body/faults.ts';
 import { parseJson, SchemaError, type StandardSchema, validate } from '../../../body/json.ts';
 import { MULTIPART_DEFAULTS } from '../../../body/multipart/limits.ts';
@@ -44,6 +44,8 @@ export class RequestBody {
   #form: Promise<PostedForm> | undefined;
   /** The call that took `content` for itself. */
   #streamedBy: string | undefined;
+  /** The body before its codings are undone, once someone has asked for that. */
+  #coded: StreamReader | undefined;
 
   constructor(context: RequestContext) {
     this.#context = context;
@@ -58,6 +60,23 @@ export class RequestBody {
     }
     this.#content ??= this.#openContent();
     return this.#content;
+  }
+
+  get rawContent(): StreamReader {
+    const { body, head } = this.#context.exchange;
+    if (body === undefined || codingsOf(joinFields(head.fields, 'content-encoding') ?? '').length === 0) {
+      return this.content;
+    }
+    // A decoder has taken bytes that it cannot give back.
+    if (this.#bytes !== undefined || this.#content?.disturbed) {
+      throw new UsageError(
+        'request.rawContent cannot be read after the body has been decoded',
+        'ERR_BODY_ALREADY_READ',
+      );
+    }
+    body.policy = this.#policy;
+    this.#coded = body;
+    return body;
   }
 
   get canRead(): boolean {
@@ -145,6 +164,7 @@ export class RequestBody {
   }
 
   #whyUsed(wish: string): Error | undefined {
+    if (this.#coded?.disturbed) return new UsageError(`The body cannot be ${wish} after reading request.rawContent`);
     const user = this.#streamedBy ?? (this.content.disturbed ? 'reading from request.content' : undefined);
     return user === undefined ? undefined : new UsageError(`The body cannot be ${wish} after ${user}`);
   }
