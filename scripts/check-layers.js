@@ -15,7 +15,7 @@ const ORDERS = {
     'websocket',
     'client server',
     'web',
-    'cli testing redis otel',
+    'cli proxy testing redis otel',
     'index.ts web.ts',
   ],
   'client/': [

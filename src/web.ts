@@ -8,6 +8,7 @@ export type { ServerSentEventInit } from './http/event-stream.ts';
 export type { ForwardedElement } from './http/forwarded.ts';
 export type { Origins } from './http/origins.ts';
 export type { HttpRange } from './http/range.ts';
+export { type ProxyHandlerOptions, proxyHandler } from './proxy/handler.ts';
 export { currentSignal, sleep } from './runtime/cancellation.ts';
 export { Job, JobClosedError, type JobFunction } from './runtime/job.ts';
 export { type JobOptions, Scheduler, SchedulerFullError, type SchedulerOptions } from './runtime/scheduler.ts';

@@ -68,7 +68,7 @@ export class NodeLink implements MessageSink<Http1ResponseHead> {
   #running: Promise<void> | undefined;
   #lateFailure: { error: unknown } | undefined;
 
-  constructor(request: Request, extraFields: FieldList, listener: (args: NodeArguments) => unknown) {
+  constructor(request: Request, upgrade: FieldList, listener: (args: NodeArguments) => unknown) {
     const [near, far] = MemorySocket.pair();
     this.#request = request;
     this.#listener = inThisContext(listener);
@@ -86,7 +86,7 @@ export class NodeLink implements MessageSink<Http1ResponseHead> {
     // node:http takes its own listener off for an upgrade.
     far.on('error', (error) => this.fail(error));
     near.on('data', this.#onData).on('end', this.#onEof).on('error', this.#onEof);
-    near.write(headOf(request, extraFields), 'latin1');
+    near.write(headOf(request, upgrade), 'latin1');
     request.context.onDone(() => this.#close());
     if (request.signal.aborted) this.#abort(request.signal.reason);
     else onAbort(request.signal, (reason) => this.#abort(reason));
@@ -207,7 +207,8 @@ export class NodeLink implements MessageSink<Http1ResponseHead> {
         void Promise.all([closed, this.#upload]).then(() => resolve(patience.cancel()));
       });
     }
-    const hasLeft = this.#state !== 'over' || this.#request.signal.aborted || this.#req?.complete === false;
+    const { signal } = this.#request;
+    const hasLeft = this.#state !== 'over' || signal.aborted || this.#req?.complete === false;
     this.detach();
     this.#far.destroy();
     this.#near.destroy();
@@ -215,15 +216,14 @@ export class NodeLink implements MessageSink<Http1ResponseHead> {
     await this.#running;
     if (this.#lateFailure === undefined) return;
     const { error } = this.#lateFailure;
-    const { failure } = this.#request.context.exchange;
-    if (failure !== undefined && isCausedBy(error, failure)) return;
+    if (signal.aborted && isCausedBy(error, signal.reason)) return;
     if (!(hasLeft && DEPARTURE_CODES.includes((error as { code?: string })?.code ?? ''))) throw error;
   }
 }
 
-function headOf(request: Request, extraFields: FieldList): string {
+function headOf(request: Request, upgrade: FieldList): string {
   const { contentLength } = request.context.exchange.head;
-  const fields = ['Host', request.host, ...endToEndFields(request), ...extraFields];
+  const fields = ['Host', request.host, ...endToEndFields(request, upgrade)];
   if (contentLength !== undefined) fields.push('Content-Length', String(contentLength));
   else if (request.bodyExists) fields.push('Transfer-Encoding', 'chunked');
   const target = request.method === 'CONNECT' ? request.head.target : request.rawPath;

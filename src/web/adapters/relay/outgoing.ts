@@ -13,13 +13,13 @@ const REWRITTEN: ReadonlySet<string> = new Set(['host', 'content-length', 'expec
 /** `..`, in each spelling that some server or `URL` resolves. */
 const PARENT_SEGMENT = /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\;?#]|%2f|%5c|%3b)/i;
 
-/** The request's fields that are not about its connection or framing, as bytes. @internal */
-export function endToEndFields(request: Request): string[] {
+/** `upgrade`, and the request's fields that are not about its connection or framing, as bytes. @internal */
+export function endToEndFields(request: Request, upgrade: FieldList): string[] {
   const { fields } = request.head;
   const sent = request.context.exchange.head.fields;
   // A peer may name its own fields in Connection, but not one that a middleware has set.
   const named = connectionOptions(fields).filter((name) => joinFields(fields, name) === joinFields(sent, name));
-  const kept: string[] = [];
+  const kept = [...upgrade];
   for (let index = 0; index < fields.length; index += 2) {
     const name = fields[index].toLowerCase();
     if (!CONNECTION_FIELDS.has(name) && !REWRITTEN.has(name) && !named.includes(name)) {
