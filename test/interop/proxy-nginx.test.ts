@@ -21,13 +21,13 @@ const PROXIES = {
     await startNginx(
       t,
       http1,
-      `map $http_upgrade $connection { '' ''; default upgrade; }
+      `map $http_upgrade $hop { '' ''; default upgrade; }
        server {
          listen 127.0.0.1:${http2} http2; listen 127.0.0.1:${http1};
          location / {
            proxy_pass http://127.0.0.1:${upstream}; proxy_http_version 1.1;
            proxy_buffering off; proxy_request_buffering off;
-           proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection $connection;
+           proxy_set_header Upgrade $http_upgrade; proxy_set_header Connection $hop;
            proxy_set_header X-Forwarded-For $remote_addr; proxy_set_header X-Forwarded-Host $http_host;
            proxy_set_header X-Forwarded-Proto $scheme;
          }

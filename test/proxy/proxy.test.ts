@@ -148,6 +148,15 @@ for (const carrier of ['HTTP/1.1', 'HTTP/2']) {
   });
 }
 
+test('an upload that the upstream refuses is not asked for, or is cut short with the refusal', async (t) => {
+  const upstream = await serve(t, () => new web.Response({ status: 413 }));
+  const proxy = await serve(t, web.proxyHandler(upstream.makeUrl('/')));
+  for (const rest of ['Expect: 100-continue\r\n\r\n', `\r\n${'x'.repeat(1_000_000)}`]) {
+    const wire = (await proxy.dial()).send(`PUT / HTTP/1.1\r\nHost: a\r\nContent-Length: 9000000\r\n${rest}`);
+    assert.equal((await wire.head()).status, 413);
+  }
+});
+
 describe('a failure', () => {
   test('to connect, or to speak HTTP, is a logged 502 that tells the peer nothing', async (t) => {
     const { records } = captureLogs(t);

@@ -53,11 +53,8 @@ export function fromNodeMiddleware<
     return new Promise((resolve, reject) => {
       const link: NodeLink = new NodeLink(request, [], async (args) => {
         const [req, res] = args as [Req, Res];
-        let hasPassed = false;
         const pass = (outcome: () => Promise<StreamResponse>): boolean => {
-          if (hasPassed || res.headersSent) return false;
-          hasPassed = true;
-          link.detach();
+          if (!link.detach()) return false;
           follow(request, res);
           resolve(outcome());
           return true;

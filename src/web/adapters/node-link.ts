@@ -31,7 +31,7 @@ const HEAD_LIMITS = { maxHeadSize: 16 * 1024 * 1024, maxHeaders: 10_000 };
 /** How long a listener has to end a response of which the peer has all, before it is told that the peer has left. */
 const FINISH_MS = 1000;
 /** How Node's streams tell a listener that its peer has left. */
-const DEPARTURE_CODES = ['ECONNRESET', 'ERR_STREAM_PREMATURE_CLOSE', 'ERR_STREAM_DESTROYED'];
+const DEPARTURE_CODES = ['ECONNRESET', 'EPIPE', 'ERR_STREAM_PREMATURE_CLOSE', 'ERR_STREAM_DESTROYED'];
 
 const links = new WeakMap<Duplex, NodeLink>();
 let server: Server | undefined;
@@ -92,9 +92,11 @@ export class NodeLink implements MessageSink<Http1ResponseHead> {
     else onAbort(request.signal, (reason) => this.#abort(reason));
   }
 
-  /** Someone else answers. What the listener writes from now on is thrown away. */
-  detach(): void {
+  /** Leaves the answer to someone else, and throws away what the listener writes. False if it is too late for that. */
+  detach(): boolean {
+    if (this.#state !== 'waiting' || this.#res?.headersSent) return false;
     this.#state = 'over';
+    return true;
   }
 
   /** Fails the response. If it is too late for that, the error is logged when the request ends. */
@@ -209,7 +211,7 @@ export class NodeLink implements MessageSink<Http1ResponseHead> {
     }
     const { signal } = this.#request;
     const hasLeft = this.#state !== 'over' || signal.aborted || this.#req?.complete === false;
-    this.detach();
+    this.#state = 'over';
     this.#far.destroy();
     this.#near.destroy();
     if (res?.writableFinished && this.#req?.complete === false) this.#req.destroy();

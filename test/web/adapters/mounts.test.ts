@@ -359,6 +359,23 @@ describe('Node middlewares', () => {
     assert.deepEqual([(await server.ask('GET /')).status, (await server.ask('GET /x')).status], [410, 409]);
   });
 
+  test('pass nothing on once the peer has left, and a request only once', async (t) => {
+    const [began, paths] = [latch(), []];
+    const fn = async (req, res, next) => {
+      began.resolve();
+      if (req.url === '/left') await once(res, 'close');
+      next();
+      next();
+    };
+    const server = await behind(t, fn, ({ path }) => new web.Response({ text: String(paths.push(path)) }));
+    const wire = (await server.dial()).send('GET /left HTTP/1.1\r\nHost: a\r\n\r\n');
+    await began;
+    wire.socket.resetAndDestroy();
+    await server.ask('GET /stayed');
+    await server.close();
+    assert.deepEqual(paths, ['/stayed']);
+  });
+
   test('see the head leave and the response finish, with its status', async (t) => {
     const finished = latch();
     const fn = (_req, res, next) => {
