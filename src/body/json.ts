@@ -43,7 +43,7 @@ export interface StandardSchema<Output = unknown> {
   };
 }
 
-type StandardResult<Output> =
+export type StandardResult<Output> =
   { readonly value: Output; readonly issues?: undefined } | { readonly issues: readonly StandardIssue[] };
 
 interface StandardIssue {
@@ -59,6 +59,7 @@ export interface SchemaIssue {
 
 /** A small body can fail in a great many places; an answer should not be larger than the question. */
 const MAX_ISSUES = 100;
+const MAX_TEXT_LENGTH = 1000;
 
 /** JSON that does not fit its schema. */
 export class SchemaError extends HttpProcessingError {
@@ -80,11 +81,14 @@ export async function validate<Output>(schema: StandardSchema<Output>, value: un
   }
   const result = await schema['~standard'].validate(value);
   if (!result.issues) return result.value;
-  throw new SchemaError(result.issues.slice(0, MAX_ISSUES).map(plainIssue));
+  throw new SchemaError(plainIssues(result.issues));
 }
 
 /** Keeps only the standard members: some libraries attach the input, which must not be echoed. */
-function plainIssue({ message, path = [] }: StandardIssue): SchemaIssue {
-  const keys = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
-  return { message, path: keys.map((key) => (typeof key === 'number' ? key : String(key))) };
+export function plainIssues(issues: readonly StandardIssue[]): SchemaIssue[] {
+  const cut = (text: string): string => (text.length > MAX_TEXT_LENGTH ? `${text.slice(0, MAX_TEXT_LENGTH)}…` : text);
+  return Array.from(issues.slice(0, MAX_ISSUES), ({ message, path = [] }) => {
+    const keys = Array.from(path, (step) => (typeof step === 'object' ? step.key : step));
+    return { message: cut(message), path: keys.map((key) => (typeof key === 'number' ? key : cut(String(key)))) };
+  });
 }

@@ -2,14 +2,16 @@
 import { createRequire } from 'node:module';
 import { closestName } from '../runtime/options.ts';
 import { badUsage, exitCodeOf, explain } from './errors.ts';
+import { openapi } from './openapi.ts';
 import { routes } from './routes.ts';
 import { serve } from './serve.ts';
 
-const COMMANDS: Record<string, (args: string[]) => Promise<void>> = { serve, routes };
+const COMMANDS: Record<string, (args: string[]) => Promise<void>> = { serve, routes, openapi };
 
 const HELP = `Usage:
   aiowire serve MODULE[:EXPORT] [flags]   Serve an application
   aiowire routes MODULE[:EXPORT]          List its routes
+  aiowire openapi MODULE[:EXPORT]         Print its OpenAPI document
   aiowire --help | --version
 
 The export (the default one if unnamed) is an Application, or a function that returns one.
@@ -29,10 +31,10 @@ async function main(args: string[]): Promise<void> {
   const [command, ...rest] = args;
   if (command === 'help' || args.includes('--help') || args.includes('-h')) return console.log(HELP);
   if (args.includes('--version')) return console.log(createRequire(import.meta.url)('../../package.json').version);
-  if (command === undefined) throw badUsage('Give a command: serve or routes');
+  if (command === undefined) throw badUsage('Give a command: serve, routes or openapi');
   if (Object.hasOwn(COMMANDS, command)) return COMMANDS[command](rest);
   const guess = closestName(command, Object.keys(COMMANDS));
-  throw badUsage(`Unknown command ${command}: ${guess ? `did you mean ${guess}?` : 'use serve or routes'}`);
+  throw badUsage(`Unknown command ${command}: ${guess ? `did you mean ${guess}?` : 'use serve, routes or openapi'}`);
 }
 
 /** The module may have left timers or connections open. Output to a pipe can be pending, so that goes first. */

@@ -56,6 +56,15 @@ describe('the aiowire command', { concurrency: 3 }, () => {
     assert.ok(child.output.includes(`, unix:${path}`));
   });
 
+  test('openapi prints the document, or one line that names what it lacks', async (t) => {
+    const [code, output] = await outcome(t, ['openapi', 'endpoints.js']);
+    const { info, paths } = JSON.parse(output);
+    assert.deepEqual([code, info.title, Object.keys(paths)], [0, '100%s', ['/v1/ping']]);
+    const [failure, message] = await outcome(t, ['openapi', 'endpoints.js:undescribed']);
+    assert.equal(failure, 1);
+    assert.match(message, /^aiowire: A schema of GET \/ping gives no JSON Schema: .*\n$/);
+  });
+
   test('serves HTTP/2 over TLS', async (t) => {
     const child = await serving(
       t,
