@@ -46,6 +46,9 @@ export class SocketWriter {
     this.#isEncrypted = 'encrypted' in socket;
     this.#stallMs = stallMs;
     this.#onStall = onStall;
+    // The first flush takes its place before the owner listens for data. nock gives a listener one turn to write, and
+    // then dials the real host, even for a request that it goes on to mock.
+    this.#schedule();
   }
 
   /** Roughly how many bytes the operating system has not taken yet. */
@@ -65,10 +68,7 @@ export class SocketWriter {
       this.#queueText();
       this.#enqueue(data);
     }
-    if (!this.#scheduled && this.#bytesInFlight === 0) {
-      this.#scheduled = true;
-      if (due.push(this) === 1) sharedContext.run(scheduleFlush);
-    }
+    if (!this.#scheduled && this.#bytesInFlight === 0) this.#schedule();
   }
 
   /**
@@ -121,6 +121,11 @@ export class SocketWriter {
     this.#queuedBytes = 0;
     this.#stall?.cancel();
     this.#settle(this.#failure);
+  }
+
+  #schedule(): void {
+    this.#scheduled = true;
+    if (due.push(this) === 1) sharedContext.run(scheduleFlush);
   }
 
   #takeText(): string {
