@@ -8,7 +8,11 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
-const ENTRIES = { client: 'aiowire', web: 'aiowire/web', testing: 'aiowire/testing', redis: 'aiowire/redis' };
+const ENTRIES = {
+  client: 'aiowire',
+  ...Object.fromEntries(['web', 'testing', 'redis', 'api', 'otel'].map((name) => [name, `aiowire/${name}`])),
+};
+const COMPANIONS = ['@types/node', '@opentelemetry/api', '@opentelemetry/instrumentation'];
 const PROGRAM = `(async () => {
   const app = new web.Application();
   app.router.addGet('/users/{id}', ({ matchInfo, cookies }) => web.jsonResponse([matchInfo.id, cookies.get('a')]));
@@ -24,7 +28,7 @@ const PROGRAM = `(async () => {
   const user = await (await session.get('/users/42')).json();
   const { contentType } = await session.get('/file');
   const greeting = await (await session.wsConnect('/ws')).receiveStr();
-  console.log(...user, contentType, greeting, typeof redis.redisBackend);
+  console.log(...user, contentType, greeting, typeof redis.redisBackend, typeof otel.AiowireInstrumentation);
   await session.close();
   await server.close();
 })();`;
@@ -39,11 +43,11 @@ const run = (cwd, program, ...args) =>
 function check(project, source, typescript) {
   mkdirSync(project);
   writeFileSync(join(project, 'package.json'), '{ "type": "module" }');
-  const tools = [`typescript@${typescript}`, `@types/node@${manifest.devDependencies['@types/node']}`];
+  const tools = [`typescript@${typescript}`, ...COMPANIONS.map((name) => `${name}@${manifest.devDependencies[name]}`)];
   run(project, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error', source, ...tools);
   for (const [file, load] of Object.entries(LOADERS)) {
     writeFileSync(join(project, file), [...Object.entries(ENTRIES).map(load), PROGRAM].join('\n'));
-    assert.equal(run(project, process.execPath, file), '42 b application/json hello function\n');
+    assert.equal(run(project, process.execPath, file), '42 b application/json hello function function\n');
   }
   assert.match(run(project, join(project, 'node_modules/.bin/aiowire'), '--version'), new RegExp(manifest.version));
   for (const file of ['consumer.ts', 'tsconfig.json']) cpSync(join('test/types', file), join(project, file));

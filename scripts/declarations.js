@@ -49,8 +49,9 @@ function resolve({ path, name }) {
 /** For each entry point of the package, its exports by name. */
 export function readEntryPoints() {
   const { name, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-  const typed = Object.entries(exports).filter(([, target]) => target.types);
-  return Object.fromEntries(typed.map(([subpath, { types }]) => [name + subpath.slice(1), exportsOf(join(types))]));
+  const typed = Object.entries(exports).filter(([, target]) => target.require);
+  const typesOf = (target) => join(target.require.replace(/\.js$/, '.d.ts'));
+  return Object.fromEntries(typed.map(([subpath, target]) => [name + subpath.slice(1), exportsOf(typesOf(target))]));
 }
 
 /** The text of the given declarations and of all that they mention, ordered by name. */
