@@ -2,7 +2,7 @@
 // types that it names are checked in their turn. For any other, we write the code that the old line allowed, and have
 // the compiler check it against today's report.
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
@@ -146,12 +146,12 @@ function split(list) {
   return [0, ...commas].map((start, at) => list.slice(start + 1, commas[at] ?? -1).trim()).filter(Boolean);
 }
 
-/** The report leaves out its imports of Node's types, so they are taken from the build. */
-function nodeImports(declarations) {
+/** The report leaves out its imports of Node's and other packages' types, so they are taken from the build. */
+function outsideImports(declarations) {
   const imports = new Map();
   for (const file of readdirSync('dist', { recursive: true }).filter((name) => name.endsWith('.d.ts'))) {
     const text = readFileSync(join('dist', file), 'utf8');
-    for (const [, list, from] of text.matchAll(/^import (?:type )?(.*) from ('node:.*');/gm)) {
+    for (const [, list, from] of text.matchAll(/^import (?:type )?(.*) from ('[^.].*');/gm)) {
       for (const [item, name] of list.replace(/\btype /g, '').matchAll(/(?:[\w*]+ as )?(\w+)/g)) {
         imports.set(name, `import ${item.startsWith('*') ? item : `{ ${item} }`} from ${from};`);
       }
@@ -165,11 +165,12 @@ function failuresOf(uses, declarations) {
   if (uses.length === 0) return [];
   const lines = [
     ...uses.map(([, code]) => `{ ${code ?? ''} }`),
-    ...nodeImports(declarations),
+    ...outsideImports(declarations),
     ...declarations.map(({ text }) => `declare ${text}`),
   ];
   const folder = mkdtempSync(join(tmpdir(), 'aiowire-uses-'));
   try {
+    symlinkSync(resolve('node_modules'), join(folder, 'node_modules'), 'junction');
     writeFileSync(join(folder, 'uses.mts'), lines.join('\n'));
     const errors = compile(join(folder, 'uses.mts'));
     // A report that does not compile would make every use pass.
