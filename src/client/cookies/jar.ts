@@ -1,6 +1,5 @@
 // Which cookies are taken, and which are sent (RFC 6265 sections 5.3 and 5.4).
 import { isIP } from 'node:net';
-import { domainToASCII } from 'node:url';
 import { MultiDict } from '../../collections/multidict.ts';
 import { ArgumentError } from '../../errors/errors.ts';
 import { quote } from '../../http/grammar.ts';
@@ -10,7 +9,7 @@ import { checkOptions } from '../../runtime/options.ts';
 import { requestUrl } from '../request-url.ts';
 import { AbstractCookieJar, type CookiesInit, cookiesFrom, type StoredCookie } from './abstract-jar.ts';
 import { readJarFile, writeJarFile } from './jar-file.ts';
-import { defaultPath, domainsOf, isPublicSuffix, isWithin, pathMatches } from './rules.ts';
+import { canonicalDomain, defaultPath, domainsOf, expiryDate, isPublicSuffix, isWithin, pathMatches } from './rules.ts';
 import { CookieStore } from './store.ts';
 
 export interface CookieJarOptions {
@@ -22,9 +21,13 @@ export interface CookieJarOptions {
   treatAsSecureOrigin?: string | URL | readonly (string | URL)[];
 }
 
+export interface CookieSaveOptions {
+  /** `netscape` is the cookies.txt of curl and wget. By default a file keeps its format, and a new one is `json`. */
+  format?: 'json' | 'netscape';
+}
+
 const MAX_COOKIE_SIZE = 8192;
 const MAX_PATH_SIZE = 1024;
-const LAST_DATE = Date.UTC(9999, 11, 31, 23, 59, 59);
 const NEEDS_NO_QUOTES = /^(?:[!#-+\--:<-[\]-~]*|".*")$/;
 
 /** Keeps cookies as a browser does. */
@@ -91,20 +94,25 @@ export class CookieJar extends AbstractCookieJar {
   }
 
   clearDomain(domain: string): void {
-    const name = canonical(domain);
+    const name = canonicalDomain(domain);
     this.clear((cookie) => isWithin(cookie.domain, name));
   }
 
   /** Writes every cookie, session cookies too, to a file that only its owner can read. The file is replaced whole. */
-  save(path: string | URL): Promise<void> {
+  async save(path: string | URL, options: CookieSaveOptions = {}): Promise<void> {
+    checkOptions('save()', options, { format: 'string' });
+    const { format } = options;
+    if (format !== undefined && format !== 'json' && format !== 'netscape') {
+      throw new ArgumentError("The option format must be 'json' or 'netscape'");
+    }
     const cookies = this.#store.all();
     // In turn, so that an earlier save cannot finish after a later one.
-    const saved = Promise.resolve(this.#lastSave).then(() => writeJarFile(path, cookies));
+    const saved = Promise.resolve(this.#lastSave).then(() => writeJarFile(path, cookies, format));
     this.#lastSave = saved.catch(() => {});
     return saved;
   }
 
-  /** Replaces the jar's cookies with those of a file. If that fails, the jar stays as it was. */
+  /** Replaces the jar's cookies with those of a file that `save` wrote, or of a cookies.txt. If that fails, the jar stays as it was. */
   async load(path: string | URL): Promise<void> {
     const cookies = await readJarFile(path);
     this.clear();
@@ -121,7 +129,7 @@ export class CookieJar extends AbstractCookieJar {
     if (cookie.name.length + cookie.value.length > MAX_COOKIE_SIZE || path.length > MAX_PATH_SIZE) return undefined;
     if (!this.#allowIpHosts && isIP(host)) return undefined;
 
-    const domain = cookie.domain ? canonical(cookie.domain) : host;
+    const domain = cookie.domain ? canonicalDomain(cookie.domain) : host;
     if (!isWithin(host, domain)) return undefined;
     const hostOnly = !cookie.domain || isIP(host) !== 0 || isPublicSuffix(domain);
     if (hostOnly && domain !== host) return undefined;
@@ -147,13 +155,8 @@ function parse(url: string | URL): HttpUrl {
   return requestUrl(url, undefined, 'keep-escapes');
 }
 
-function canonical(domain: string): string {
-  const name = domain.replace(/^[.[]|\]$/g, '').toLowerCase();
-  return (isIP(name) ? name : domainToASCII(name)) || name;
-}
-
 function unbound(cookie: Cookie & { hostOnly?: boolean }): StoredCookie {
-  const domain = canonical(cookie.domain ?? '');
+  const domain = canonicalDomain(cookie.domain ?? '');
   return stored(cookie, domain, cookie.path ?? '/', domain !== '' && cookie.hostOnly === true);
 }
 
@@ -173,7 +176,7 @@ function stored(cookie: Cookie, domain: string, path: string, hostOnly: boolean)
     domain,
     path: path.startsWith('/') ? path : '/',
     hostOnly,
-    expires: expiresAt === undefined ? undefined : new Date(Math.max(0, Math.min(expiresAt, LAST_DATE))),
+    expires: expiresAt === undefined ? undefined : expiryDate(expiresAt),
     secure: cookie.secure === true,
     httpOnly: cookie.httpOnly === true,
     sameSite: sameSite === 'Strict' || sameSite === 'Lax' || sameSite === 'None' ? sameSite : undefined,

@@ -1,12 +1,15 @@
 // What we take from tough-cookie: RFC 6265's dates and path rules, and the public suffix list. It is loaded only
 // when a cookie needs one of them.
 import { isIP } from 'node:net';
+import { domainToASCII } from 'node:url';
 import { valuesOf } from '../../http/field-lists.ts';
 import { decodeFieldValue, type FieldList } from '../../http/fields.ts';
 import { type Cookie, parseSetCookie } from '../../http/set-cookie-parser.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 
 const tough = lazyModule<typeof import('tough-cookie')>('tough-cookie');
+
+const LAST_DATE = Date.UTC(9999, 11, 31, 23, 59, 59);
 
 export function cookiesIn(fields: FieldList): Cookie[] {
   const parseDate = (text: string): Date | undefined => tough().parseDate(text);
@@ -16,6 +19,15 @@ export function cookiesIn(fields: FieldList): Cookie[] {
     if (cookie === undefined) return [];
     return line === bytes && /[\x80-\xff]/.test(cookie.name + cookie.value) ? { ...cookie, latin1: true } : cookie;
   });
+}
+
+export function canonicalDomain(domain: string): string {
+  const name = domain.replace(/^[.[]|\]$/g, '').toLowerCase();
+  return (isIP(name) ? name : domainToASCII(name)) || name;
+}
+
+export function expiryDate(time: number): Date {
+  return new Date(Math.max(0, Math.min(time, LAST_DATE)));
 }
 
 export function pathMatches(requestPath: string, cookiePath: string): boolean {
