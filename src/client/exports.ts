@@ -4,6 +4,7 @@ export type { Credentials } from '../http/url.ts';
 export type { ClientHandler, ClientMiddleware, Progress, RequestOptions } from './call/request-options.ts';
 export { ClientTimeout, type TimeoutOptions } from './call/timeout.ts';
 export { TraceConfig, type TraceContext, type TraceParams } from './call/tracing.ts';
+export { type AddressCheck, isPublicAddress } from './connector/addresses.ts';
 export { BaseConnector, type ConnectorOptions, type ConnectorStats } from './connector/connector.ts';
 export { DefaultResolver, type Resolver } from './connector/dns.ts';
 export type { Peer } from './connector/opening-report.ts';
@@ -11,7 +12,7 @@ export { TCPConnector, type TCPConnectorOptions } from './connector/tcp-connecto
 export { type ClientTlsOptions, Fingerprint } from './connector/tls/settings.ts';
 export { UnixConnector, type UnixConnectorOptions } from './connector/unix-connector.ts';
 export { AbstractCookieJar, type CookiesInit, DummyCookieJar, type StoredCookie } from './cookies/abstract-jar.ts';
-export { CookieJar, type CookieJarOptions } from './cookies/jar.ts';
+export { CookieJar, type CookieJarOptions, type CookieSaveOptions } from './cookies/jar.ts';
 export * from './errors/connection-errors.ts';
 export {
   ClientError,
@@ -37,6 +38,7 @@ export type { RequestData } from './message/request-body.ts';
 export { ClientResponse, type ResponseJsonOptions, type ResponseTextOptions } from './message/response.ts';
 export type { Timings } from './message/timings.ts';
 export * from './middlewares/exports.ts';
+export type { EventSourceOptions } from './realtime/event-source.ts';
 export type { UpgradedStream, UpgradeOptions } from './realtime/upgrade.ts';
 export { ClientWebSocketResponse, type WSConnectOptions } from './realtime/websocket.ts';
 export { request } from './session/one-shot.ts';

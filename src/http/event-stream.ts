@@ -82,6 +82,9 @@ class GrowingBytes {
   }
 }
 
+/** What one connection hands on to the next. @internal */
+export type StreamPosition = Pick<ServerSentEvent, 'id' | 'retryMs'>;
+
 /** An event that the stream ends in the middle of is never given, as the standard says. @internal */
 export class EventStreamParser {
   readonly #maxEventSize: number;
@@ -90,12 +93,21 @@ export class EventStreamParser {
   readonly #data = new GrowingBytes();
   #type = '';
   #id: string | undefined;
+  /** `#id` as it was at the end of the last whole event. */
+  #settledId: string | undefined;
   #retryMs: number | undefined;
   #isFirstLine = true;
   #followsCr = false;
 
-  constructor(maxEventSize: number) {
+  constructor(maxEventSize: number, from?: StreamPosition) {
     this.#maxEventSize = maxEventSize;
+    this.#id = from?.id;
+    this.#settledId = from?.id;
+    this.#retryMs = from?.retryMs;
+  }
+
+  get position(): StreamPosition {
+    return { id: this.#settledId, retryMs: this.#retryMs };
   }
 
   /** The events that `chunk` completes. Throws, after those before it, at one that is too large. */
@@ -145,6 +157,7 @@ export class EventStreamParser {
     const event = this.#type || 'message';
     const data = this.#data.take();
     this.#type = '';
+    this.#settledId = this.#id;
     if (data.length === 0) return undefined;
     return { event, data: data.toString('utf8', 0, data.length - 1), id: this.#id, retryMs: this.#retryMs };
   }

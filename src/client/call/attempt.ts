@@ -19,7 +19,9 @@ import type {
   RetryHint,
   UpgradedConnection,
 } from '../connector/exchange.ts';
+import { interception } from '../connector/interception.ts';
 import type { OpeningReport, Peer } from '../connector/opening-report.ts';
+import { routeOf } from '../connector/route.ts';
 import { ClientOSError, SocketTimeoutError } from '../errors/connection-errors.ts';
 import { ClientPayloadError, ClientResponseError, type RequestInfo } from '../errors/request-errors.ts';
 import { IncomingBody } from '../message/incoming-body.ts';
@@ -60,13 +62,16 @@ export class Attempt implements Step, ResponseSource, ConnectionUser, ExchangeLi
 
   constructor(call: Call, request: ClientRequest, fields: FieldList, wantsFresh: boolean) {
     const { location } = request;
-    const route = call.routes.routeTo(location.origin, request.plan.isRedirectedAway);
+    const { connector } = call.session;
+    const mock = interception.divert?.(request.method, location, connector);
+    let route = call.routes.routeTo(location.origin, request.plan.isRedirectedAway);
+    if (mock !== undefined) route = routeOf({ ...route, proxy: undefined });
     this.call = call;
     this.url = location;
     this.head = outgoingHead(request, fields, route);
     this.body = new IncomingBody(this, call.settings.bodyPolicy);
     this.#request = request;
-    this.#claim = new ConnectionClaim(call, this, location.origin, route, wantsFresh);
+    this.#claim = new ConnectionClaim(call, this, mock ?? connector, location.origin, route, wantsFresh);
   }
 
   run(): Promise<ClientResponse> {

@@ -6,7 +6,7 @@ import { runInScope } from '../../runtime/cancellation.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { beginWait, endWait } from '../../runtime/keep-running.ts';
 import { afterInput } from '../../runtime/timers.ts';
-import { closedError } from '../connector/connector.ts';
+import { type BaseConnector, closedError } from '../connector/connector.ts';
 import type { Connection } from '../connector/exchange.ts';
 import { OpeningReport } from '../connector/opening-report.ts';
 import type { Claimant, Slot, Ticket } from '../connector/pool.ts';
@@ -26,6 +26,7 @@ export class ConnectionClaim implements Claimant {
   readonly wantsFresh: boolean;
   readonly #call: Call;
   readonly #user: ConnectionUser;
+  readonly #connector: BaseConnector;
   #ticket: Ticket | undefined;
   #opening: { slot: Slot; controller: AbortController; deadline: Deadline } | undefined;
   #deadline: Deadline | undefined;
@@ -33,9 +34,17 @@ export class ConnectionClaim implements Claimant {
   #caller: AsyncContext | undefined;
   #isStopped = false;
 
-  constructor(call: Call, user: ConnectionUser, origin: Origin, route: Route, wantsFresh: boolean) {
+  constructor(
+    call: Call,
+    user: ConnectionUser,
+    connector: BaseConnector,
+    origin: Origin,
+    route: Route,
+    wantsFresh: boolean,
+  ) {
     this.#call = call;
     this.#user = user;
+    this.#connector = connector;
     this.origin = origin;
     this.route = route;
     this.wantsFresh = wantsFresh;
@@ -43,13 +52,13 @@ export class ConnectionClaim implements Claimant {
 
   start(): void {
     // The server may have closed an idle connection while the event loop was too busy to hear of it.
-    if (this.#call.session.connector.pool.hasLongIdle(this.origin)) afterInput(() => this.#claim());
+    if (this.#connector.pool.hasLongIdle(this.origin)) afterInput(() => this.#claim());
     else this.#claim();
   }
 
   #claim(): void {
     if (this.#isStopped) return;
-    const { connector } = this.#call.session;
+    const connector = this.#connector;
     if (connector.closed) this.onPoolClosed();
     else this.#ticket = connector.pool.acquire(this);
   }
@@ -58,7 +67,7 @@ export class ConnectionClaim implements Claimant {
   stop(reason: unknown): void {
     this.#isStopped = true;
     this.#deadline?.cancel();
-    if (this.#ticket !== undefined) this.#call.session.connector.pool.withdraw(this.#ticket);
+    if (this.#ticket !== undefined) this.#connector.pool.withdraw(this.#ticket);
     const opening = this.#opening;
     if (opening === undefined) return;
     this.#opening = undefined;
@@ -93,7 +102,7 @@ export class ConnectionClaim implements Claimant {
 
   async #open(slot: Slot): Promise<void> {
     const { origin, route } = this;
-    const { tracer, session, settings } = this.#call;
+    const { tracer, settings } = this.#call;
     const { sockConnectMs, ceilThresholdMs } = settings.timeout;
     const fail = (error: unknown): void => {
       if (this.#opening === undefined) return;
@@ -117,7 +126,7 @@ export class ConnectionClaim implements Claimant {
       const startedAt = performance.now();
       const report = new OpeningReport();
       const opening = { origin, route, signal, dnsListener: tracer, sockConnectMs, report, onDialing };
-      const attach = await session.connector.connect(opening, slot);
+      const attach = await this.#connector.connect(opening, slot);
       if (signal.aborted) return;
       const connection = attach();
       report.totalMs = performance.now() - startedAt;

@@ -10,6 +10,8 @@ export interface TimeoutOptions {
   sockConnectMs?: number;
   /** Silence from the server once the request is sent. Off by default. */
   sockReadMs?: number;
+  /** For the server to take more of the request's body. Off by default. */
+  sockWriteMs?: number;
   /** Timeouts from this length up are rounded up to a whole second, so that they share timers. Default 5000. */
   ceilThresholdMs?: number;
 }
@@ -19,6 +21,7 @@ const KINDS: OptionKinds<TimeoutOptions> = {
   connectMs: 'amount',
   sockConnectMs: 'amount',
   sockReadMs: 'amount',
+  sockWriteMs: 'amount',
   ceilThresholdMs: 'amount',
 };
 
@@ -28,6 +31,8 @@ export class ClientTimeout implements TimeoutOptions {
   readonly connectMs: number;
   readonly sockConnectMs: number;
   readonly sockReadMs: number;
+  /** Always set. It is optional so that an object with the other members is a `ClientTimeout` too. */
+  readonly sockWriteMs?: number;
   readonly ceilThresholdMs: number;
 
   /** What `options` leaves out comes from `base`, or else is the default. */
@@ -37,6 +42,7 @@ export class ClientTimeout implements TimeoutOptions {
     this.connectMs = options.connectMs ?? base?.connectMs ?? 0;
     this.sockConnectMs = options.sockConnectMs ?? base?.sockConnectMs ?? 30_000;
     this.sockReadMs = options.sockReadMs ?? base?.sockReadMs ?? 0;
+    this.sockWriteMs = options.sockWriteMs ?? base?.sockWriteMs ?? 0;
     this.ceilThresholdMs = options.ceilThresholdMs ?? base?.ceilThresholdMs ?? 5000;
     Object.freeze(this);
   }

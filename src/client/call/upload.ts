@@ -4,9 +4,11 @@ import { toBuffer } from '../../body/bytes.ts';
 import type { BodyWriter } from '../../body/payload.ts';
 import { toError } from '../../errors/errors.ts';
 import { valuesOf } from '../../http/field-lists.ts';
+import { Deadline } from '../../runtime/deadline.ts';
 import { onRejection } from '../../runtime/rejections.ts';
 import { clearTimeout, setTimeout } from '../../runtime/timers.ts';
 import type { ClientExchange, OutgoingHead } from '../connector/exchange.ts';
+import { SocketWriteTimeoutError } from '../errors/connection-errors.ts';
 import { ClientPayloadError } from '../errors/request-errors.ts';
 import type { ClientRequest } from '../message/request.ts';
 import type { RequestBody } from '../message/request-body.ts';
@@ -18,6 +20,7 @@ const PROGRESS_STEP = 64 * 1024;
 
 export interface UploadOwner {
   readonly call: Call;
+  readonly description: string;
   /** Everything that will be sent has been. */
   onSent(): void;
   cancel(reason: unknown): void;
@@ -33,6 +36,7 @@ export class Upload implements BodyWriter {
   #sent = 0;
   #timer: NodeJS.Timeout | undefined;
   #go: (() => void) | undefined;
+  #stall: Deadline | undefined;
 
   constructor(owner: UploadOwner, request: ClientRequest, body: RequestBody, { fields, bodySize }: OutgoingHead) {
     this.#owner = owner;
@@ -40,6 +44,13 @@ export class Upload implements BodyWriter {
     this.#body = body;
     this.#size = typeof bodySize === 'number' ? bodySize : undefined;
     this.#waitsForContinue = valuesOf(fields, 'expect').some((value) => value.toLowerCase() === '100-continue');
+    const { sockWriteMs } = owner.call.settings.timeout;
+    if (sockWriteMs) {
+      this.#stall = new Deadline(() => {
+        const problem = `the server took no more of the body for ${sockWriteMs} ms (timeout.sockWriteMs)`;
+        owner.cancel(new SocketWriteTimeoutError(`${owner.description}: ${problem}`));
+      });
+    }
     // Waiting from here makes the payload run in its caller's async context, and never inside the pool.
     new Promise<void>((resolve) => {
       this.#go = resolve;
@@ -59,8 +70,9 @@ export class Upload implements BodyWriter {
     this.#go = undefined;
   }
 
-  /** The response has begun. A refusal spares a body that was still held back. */
+  /** The response has begun. A refusal spares a body that was still held back, and need not take the rest of one. */
   onAnswer(status: number): void {
+    if (status >= 300) this.#stopWatching();
     if (status < 300 || this.#go === undefined) this.proceed();
     else {
       this.stop();
@@ -72,6 +84,20 @@ export class Upload implements BodyWriter {
     clearTimeout(this.#timer);
     this.#exchange = undefined;
     this.#go = undefined;
+    this.#stopWatching();
+  }
+
+  #stopWatching(): void {
+    this.#stall?.cancel();
+    this.#stall = undefined;
+  }
+
+  /** Only waits for the server count as a stall, not those for the body's source. */
+  #watch(room: Promise<void> | undefined): Promise<void> | undefined {
+    if (this.#stall === undefined) return room;
+    const { sockWriteMs = 0, ceilThresholdMs } = this.#owner.call.settings.timeout;
+    this.#stall.start(sockWriteMs, ceilThresholdMs);
+    return room?.then(() => this.#stall?.suspend());
   }
 
   async #send(): Promise<void> {
@@ -80,7 +106,7 @@ export class Upload implements BodyWriter {
       this.#body.wasStarted = true;
       await this.#body.payload.write(this);
       if (this.#sent < (this.#size ?? 0)) throw this.#wrongSize(`ended after ${this.#sent}`);
-      await this.#exchange?.end();
+      await this.#watch(this.#exchange?.end());
       if (this.#exchange !== undefined) this.#owner.onSent();
     } catch (cause) {
       // Once the exchange is over, a write fails only because of that.
@@ -94,13 +120,13 @@ export class Upload implements BodyWriter {
     const data = toBuffer(chunk);
     if (this.#sent + data.length > (this.#size ?? Number.POSITIVE_INFINITY)) throw this.#wrongSize('has more');
     const { options, tracer } = this.#owner.call;
-    const step = options?.onUploadProgress === undefined ? data.length : PROGRESS_STEP;
+    const step = options?.onUploadProgress === undefined && this.#stall === undefined ? data.length : PROGRESS_STEP;
     for (let start = 0; start < data.length; start += step) {
       const piece = step >= data.length ? data : data.subarray(start, start + step);
       if (this.#exchange === undefined) throw new ClientPayloadError('ERR_REQUEST_BODY', 'The request is over');
       this.#sent += piece.length;
       const room = this.#exchange.write(piece);
-      if (room !== undefined) await room;
+      if (room !== undefined) await this.#watch(room);
       if (tracer !== undefined || options?.onUploadProgress !== undefined) await this.#report(piece);
     }
   }

@@ -3,7 +3,7 @@ import type { TLSSocket } from 'node:tls';
 import type { Origin } from '../../http/url.ts';
 import { limitOf, type OptionKinds } from '../../runtime/options.ts';
 import { watchForReset } from '../../runtime/reset-watch.ts';
-import { ClientConnectionError } from '../errors/connection-errors.ts';
+import { ClientConnectionError, ClientConnectorError } from '../errors/connection-errors.ts';
 import type { DnsListener } from './dns.ts';
 import type { Connection, ConnectionOwner } from './exchange.ts';
 import { Http1Connection } from './http1/connection.ts';
@@ -11,7 +11,7 @@ import { SocketReader } from './http1/socket-reader.ts';
 import { Http2Connection, startHttp2 } from './http2/connection.ts';
 import type { OpeningReport } from './opening-report.ts';
 import { Pool } from './pool.ts';
-import { isForwarded, type Route } from './route.ts';
+import { isForwarded, presumesHttp2, type Route } from './route.ts';
 import { connectionFailure, waitForEvent } from './socket-failures.ts';
 
 export interface ConnectorOptions {
@@ -113,10 +113,15 @@ export abstract class BaseConnector implements AsyncDisposable {
     signal.throwIfAborted();
     signal.addEventListener('abort', () => socket.destroy());
 
-    if ((socket as TLSSocket).alpnProtocol === 'h2') {
+    const isPresumed = presumesHttp2(origin, route);
+    if (isPresumed || (socket as TLSSocket).alpnProtocol === 'h2') {
       watchForReset(socket as TLSSocket);
       const session = startHttp2(socket, origin.text, limits);
-      await waitForEvent(session, 'remoteSettings', signal, (cause) => connectionFailure(origin.text, cause));
+      await waitForEvent(session, 'remoteSettings', signal, (cause) => {
+        if (!isPresumed) return connectionFailure(origin.text, cause);
+        const reason = `it did not answer in HTTP/2, as http2: 'prior-knowledge' expects (${cause.message})`;
+        return new ClientConnectorError(origin, reason, { cause });
+      });
       return () => new Http2Connection(session, socket, owner, { origin: origin.text, limits, report });
     }
     const proxyFields = isForwarded(origin, route) ? route.proxy?.fields : undefined;

@@ -7,7 +7,7 @@ import type { Origin } from '../../http/url.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { beginWait, endWait } from '../../runtime/keep-running.ts';
 import type { Connection, ConnectionOwner } from './exchange.ts';
-import type { Route } from './route.ts';
+import { offersHttp2, presumesHttp2, type Route } from './route.ts';
 
 const MAX_IDLE = 1000;
 const LONG_IDLE_MS = 20;
@@ -299,7 +299,9 @@ export class Pool {
     if (offer === 'new') {
       const slot = new Slot(this, host, claimant);
       this.#slots.add(slot);
-      const negotiates = claimant.origin.secure && claimant.route.protocol === 'negotiate' && !this.#limits.forceClose;
+      const { origin, route } = claimant;
+      const negotiates =
+        (origin.secure ? offersHttp2(route) : presumesHttp2(origin, route)) && !this.#limits.forceClose;
       if (negotiates && !host.negotiating.has(slot.key)) host.negotiating.set(slot.key, slot);
       claimant.onSlot(slot);
       return;

@@ -7,8 +7,11 @@ export interface RouteSettings {
   /** In place of the connector's. */
   readonly tls: TlsSettings | undefined;
   readonly proxy: ProxySettings | undefined;
-  /** `negotiate` offers HTTP/2. `upgrade` is HTTP/1.1 on a socket that can be handed over. */
-  readonly protocol: 'http1' | 'negotiate' | 'upgrade';
+  /**
+   * `negotiate` offers HTTP/2 over TLS, and `prior-knowledge` also speaks it in clear text. `upgrade` is HTTP/1.1 on a
+   * socket that can be handed over.
+   */
+  readonly protocol: 'http1' | 'negotiate' | 'prior-knowledge' | 'upgrade';
   readonly limits: HeadLimits;
 }
 
@@ -24,5 +27,17 @@ export function routeOf({ tls, proxy, protocol, limits }: RouteSettings): Route 
 
 /** Whether the proxy is sent the requests themselves, and not asked for a tunnel. */
 export function isForwarded(origin: Origin, { proxy, protocol }: Route): boolean {
-  return proxy !== undefined && proxy.kind === 'http' && !origin.secure && protocol !== 'upgrade';
+  return (
+    proxy !== undefined && proxy.kind === 'http' && !origin.secure && (protocol === 'http1' || protocol === 'negotiate')
+  );
+}
+
+/** Whether a TLS handshake offers HTTP/2. */
+export function offersHttp2({ protocol }: Route): boolean {
+  return protocol === 'negotiate' || protocol === 'prior-knowledge';
+}
+
+/** Whether HTTP/2 is spoken in clear text, without asking. */
+export function presumesHttp2(origin: Origin, { protocol }: Route): boolean {
+  return protocol === 'prior-knowledge' && !origin.secure;
 }

@@ -6,13 +6,14 @@ import { ArgumentError } from '../../errors/errors.ts';
 import type { Origin } from '../../http/url.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
 import { ClientConnectorError, ClientProxyConnectionError } from '../errors/connection-errors.ts';
+import { type AddressCheck, allowedAmong } from './addresses.ts';
 import { BaseConnector, CONNECTOR_OPTIONS, type ConnectorOptions, type Opening } from './connector.ts';
 import { type AddressFamily, DefaultResolver, DnsCache, type Resolver } from './dns.ts';
 import { raceAddresses } from './happy-eyeballs.ts';
 import type { SocketReader } from './http1/socket-reader.ts';
 import type { ProxySettings } from './proxy/settings.ts';
 import { openHttpTunnel, openSocksTunnel } from './proxy/tunnels.ts';
-import { isForwarded } from './route.ts';
+import { isForwarded, offersHttp2 } from './route.ts';
 import { TlsClient, type TlsPeer } from './tls/handshake.ts';
 import { type ClientTlsOptions, type Fingerprint, TlsSettings } from './tls/settings.ts';
 
@@ -27,6 +28,8 @@ export interface TCPConnectorOptions extends ConnectorOptions {
   /** How long an address has before the next is tried beside it; 0 tries them one by one. Default 250. */
   happyEyeballsDelayMs?: number;
   tls?: ClientTlsOptions | Fingerprint;
+  /** Asked about each address before it is dialled, which behind a proxy is the proxy's. By default all are allowed. */
+  allowAddress?: AddressCheck;
 }
 
 const KINDS: OptionKinds<TCPConnectorOptions> = {
@@ -37,6 +40,7 @@ const KINDS: OptionKinds<TCPConnectorOptions> = {
   ttlDnsCacheMs: 'amount',
   happyEyeballsDelayMs: 'amount',
   tls: 'object',
+  allowAddress: 'function',
 };
 
 const TCP_KEEPALIVE_MS = 60_000;
@@ -47,6 +51,7 @@ export class TCPConnector extends BaseConnector {
   readonly #dns: DnsCache;
   readonly #happyEyeballsDelayMs: number;
   readonly #tls: TlsSettings;
+  readonly #allowAddress: AddressCheck | undefined;
   readonly #tlsClient = new TlsClient();
 
   constructor(options: TCPConnectorOptions = {}) {
@@ -61,6 +66,7 @@ export class TCPConnector extends BaseConnector {
       throw new ArgumentError('The option localAddr must be an IP address');
     this.#dns = new DnsCache(resolver, family || localFamily, ttlDnsCacheMs);
     this.#happyEyeballsDelayMs = options.happyEyeballsDelayMs ?? 250;
+    this.#allowAddress = options.allowAddress;
     this.#tls = options.tls === undefined ? TlsSettings.DEFAULT : TlsSettings.from(options.tls);
   }
 
@@ -78,8 +84,9 @@ export class TCPConnector extends BaseConnector {
   async openSocket(opening: Opening, reader: SocketReader | undefined): Promise<Duplex> {
     const { origin, route } = opening;
     const { proxy } = route;
-    const offersHttp2 = route.protocol === 'negotiate';
-    const peer = origin.secure ? { origin, settings: route.tls ?? this.#tls, offersHttp2 } : undefined;
+    const peer = origin.secure
+      ? { origin, settings: route.tls ?? this.#tls, offersHttp2: offersHttp2(route) }
+      : undefined;
     if (proxy === undefined) return this.#dial(origin, peer, opening, reader);
     if (isForwarded(origin, route)) return this.#dialProxy(proxy, opening, reader);
 
@@ -106,8 +113,9 @@ export class TCPConnector extends BaseConnector {
   async #dial(origin: Origin, peer: TlsPeer | undefined, opening: Opening, reader?: SocketReader): Promise<Socket> {
     const { signal, dnsListener, report } = opening;
     const startedAt = performance.now();
-    const addresses = await this.#dns.resolve(origin, signal, dnsListener);
+    let addresses = await this.#dns.resolve(origin, signal, dnsListener);
     if (!isIP(origin.host)) report.dnsMs = performance.now() - startedAt;
+    if (this.#allowAddress !== undefined) addresses = await allowedAmong(addresses, origin, this.#allowAddress);
     opening.onDialing();
     const { socket, address } = await raceAddresses(addresses, this.#happyEyeballsDelayMs, signal, (host) => {
       const local = { localAddress: this.#local?.host, localPort: this.#local?.port };

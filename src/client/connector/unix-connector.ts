@@ -5,6 +5,7 @@ import { checkOptions } from '../../runtime/options.ts';
 import { UnixClientConnectorError } from '../errors/connection-errors.ts';
 import { BaseConnector, CONNECTOR_OPTIONS, type ConnectorOptions, type Opening } from './connector.ts';
 import type { SocketReader } from './http1/socket-reader.ts';
+import { offersHttp2 } from './route.ts';
 import { waitForEvent } from './socket-failures.ts';
 import { TlsClient } from './tls/handshake.ts';
 import { TlsSettings } from './tls/settings.ts';
@@ -35,7 +36,7 @@ export class UnixConnector extends BaseConnector {
       return new UnixClientConnectorError({ host: this.path, port: 0 }, cause.message, { cause });
     });
     if (!origin.secure) return socket;
-    const peer = { origin, settings: route.tls ?? TlsSettings.DEFAULT, offersHttp2: route.protocol === 'negotiate' };
+    const peer = { origin, settings: route.tls ?? TlsSettings.DEFAULT, offersHttp2: offersHttp2(route) };
     return this.#tlsClient.secure(peer, socket, opening);
   }
 }

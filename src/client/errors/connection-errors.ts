@@ -115,3 +115,26 @@ export class SocketTimeoutError extends ServerTimeoutError {
     super('ERR_SOCK_READ_TIMEOUT', message);
   }
 }
+
+/** `timeout.sockWriteMs` passed. */
+export class SocketWriteTimeoutError extends ServerTimeoutError {
+  constructor(message: string) {
+    super('ERR_SOCK_WRITE_TIMEOUT', message);
+  }
+}
+
+/** The connector's `allowAddress` refused every address of a host. It is no connection error, so nothing retries it. */
+export class AddressNotAllowedError extends ClientError {
+  /** The first of them. */
+  readonly address: string;
+  readonly host: string;
+  readonly port: number;
+
+  constructor(address: string, { host, port }: { host: string; port: number }) {
+    const reason = `the address ${address} is not allowed (allowAddress)`;
+    super('ERR_ADDRESS_NOT_ALLOWED', `Cannot connect to ${hostAndPort(host, port)}: ${reason}`);
+    this.address = address;
+    this.host = host;
+    this.port = port;
+  }
+}

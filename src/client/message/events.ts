@@ -1,7 +1,7 @@
 import { refusal, shown } from '../../body/faults.ts';
-import { EventStreamParser, type ServerSentEvent } from '../../http/event-stream.ts';
+import { EventStreamParser, type ServerSentEvent, type StreamPosition } from '../../http/event-stream.ts';
 import type { Abortable } from '../../runtime/cancellation.ts';
-import { checkOptions, limitOf } from '../../runtime/options.ts';
+import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
 import { ContentTypeError } from '../errors/request-errors.ts';
 import type { ClientResponse } from './response.ts';
 
@@ -13,18 +13,37 @@ export interface EventsOptions extends Abortable {
 }
 
 /** @internal */
+export const EVENTS_OPTIONS: OptionKinds<EventsOptions> = {
+  maxEventSize: 'amount',
+  contentType: 'other',
+  signal: 'object',
+};
+
+/** @internal */
 export function eventsOf(
   response: ClientResponse,
   options: EventsOptions = {},
 ): AsyncIterableIterator<ServerSentEvent> {
-  checkOptions('events()', options, { maxEventSize: 'amount', contentType: 'other', signal: 'object' });
+  checkOptions('events()', options, EVENTS_OPTIONS);
   response.endTotalTimeout();
-  return readEvents(response, options);
+  return readEvents(response, eventParser(options), options);
 }
 
-async function* readEvents(response: ClientResponse, options: EventsOptions): AsyncGenerator<ServerSentEvent> {
-  const { maxEventSize = 4 * 1024 * 1024, contentType = 'text/event-stream', signal } = options;
-  const parser = new EventStreamParser(limitOf(maxEventSize));
+/** @internal */
+export function eventParser(
+  { maxEventSize = 4 * 1024 * 1024 }: EventsOptions,
+  from?: StreamPosition,
+): EventStreamParser {
+  return new EventStreamParser(limitOf(maxEventSize), from);
+}
+
+/** @internal */
+export async function* readEvents(
+  response: ClientResponse,
+  parser: EventStreamParser,
+  options: EventsOptions,
+): AsyncGenerator<ServerSentEvent> {
+  const { contentType = 'text/event-stream', signal } = options;
   try {
     // 204 is how a server says that there are no more events to come back for.
     if (response.status === 204) return;

@@ -19,7 +19,7 @@ export async function request(
       ...REQUEST_OPTIONS,
       connector: 'object',
       trustEnv: 'boolean',
-      http2: 'boolean',
+      http2: 'other',
     });
     const { connector = new TCPConnector({ forceClose: true }), trustEnv, http2, ...requestOptions } = options;
     // With no idle connection to keep, the session has nothing that would need closing.

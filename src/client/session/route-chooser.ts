@@ -21,9 +21,13 @@ export class RouteChooser {
     environment: Environment | undefined,
     usesProxies: boolean,
   ): RouteChooser {
-    const { maxHeadSize = 128 * 1024, maxHeaders = 512, http2 } = options;
+    const { maxHeadSize = 128 * 1024, maxHeaders = 512, http2 = false } = options;
+    if (typeof http2 !== 'boolean' && http2 !== 'prior-knowledge') {
+      throw new ArgumentError("The option http2 must be true, false or 'prior-knowledge'");
+    }
+    const protocol = http2 === true ? 'negotiate' : http2 || 'http1';
     const limits = { maxHeadSize: limitOf(maxHeadSize), maxHeaders: limitOf(maxHeaders) };
-    const direct = routeOf({ tls: undefined, proxy: undefined, protocol: http2 ? 'negotiate' : 'http1', limits });
+    const direct = routeOf({ tls: undefined, proxy: undefined, protocol, limits });
     return new RouteChooser(direct, usesProxies ? environment : undefined, {}, usesProxies).overriddenBy(
       options,
       false,

@@ -18,8 +18,8 @@ export interface ClientSessionOptions extends SharedOptions {
   trustEnv?: boolean;
   /** Default `JSON.stringify`. */
   jsonSerialize?: (value: unknown) => string | Uint8Array;
-  /** Offers HTTP/2 in TLS handshakes. Default `false`. */
-  http2?: boolean;
+  /** Offers HTTP/2 in TLS handshakes. `'prior-knowledge'` also speaks it in clear text. Default `false`. */
+  http2?: boolean | 'prior-knowledge';
   /** The largest response head. Default 128 KiB. */
   maxHeadSize?: number;
   /** The most fields in a response head. Default 512. */
@@ -38,7 +38,7 @@ export const SESSION_OPTIONS: OptionKinds<ClientSessionOptions> = {
   traceConfigs: 'array',
   trustEnv: 'boolean',
   jsonSerialize: 'function',
-  http2: 'boolean',
+  http2: 'other',
   maxHeadSize: 'amount',
   maxHeaders: 'amount',
   maxContentCodings: 'amount',

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { Payload } from '../../body/payload.ts';
 import type { CIMultiDict } from '../../collections/multidict.ts';
 import { ArgumentError } from '../../errors/errors.ts';
+import type { ServerSentEvent } from '../../http/event-stream.ts';
 import { OutgoingHeaders } from '../../http/fields.ts';
 import { toWebUrl } from '../../http/url.ts';
 import { checkOptions } from '../../runtime/options.ts';
@@ -17,6 +18,7 @@ import { AbstractCookieJar } from '../cookies/abstract-jar.ts';
 import { CookieJar } from '../cookies/jar.ts';
 import { closeData, closePayload, payloadFrom } from '../message/request-body.ts';
 import type { ClientResponse } from '../message/response.ts';
+import { type EventSourceOptions, eventSource } from '../realtime/event-source.ts';
 import { type Switch, type UpgradedStream, type UpgradeOptions, upgrade } from '../realtime/upgrade.ts';
 import type { ClientWebSocketResponse } from '../realtime/websocket.ts';
 import { connectWebSocket, type WSConnectOptions } from '../realtime/websocket.ts';
@@ -119,6 +121,11 @@ export class ClientSession implements AsyncDisposable {
   /** Opens a WebSocket, with this session's cookies, credentials, proxy and middlewares. */
   wsConnect(url: string | URL, options?: WSConnectOptions): Promise<ClientWebSocketResponse> {
     return connectWebSocket(this, url, options);
+  }
+
+  /** Server-sent events that go on when a connection ends: it reconnects, with Last-Event-ID, as a browser does. */
+  events(url: string | URL, options?: EventSourceOptions): AsyncIterableIterator<ServerSentEvent> {
+    return eventSource(this, url, options);
   }
 
   /** Asks for another protocol, or with `connect` for a tunnel, and hands over the connection. */

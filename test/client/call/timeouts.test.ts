@@ -124,7 +124,7 @@ test("a request's timeouts replace the session's one by one, and end with the re
   assert.deepEqual(session.timeout, new ClientTimeout({ totalMs: 30, sockReadMs: 60, sockConnectMs: 30_000 }));
   assert.deepEqual(
     { ...new ClientTimeout() },
-    { totalMs: 300_000, connectMs: 0, sockConnectMs: 30_000, sockReadMs: 0, ceilThresholdMs: 5000 },
+    { totalMs: 300_000, connectMs: 0, sockConnectMs: 30_000, sockReadMs: 0, sockWriteMs: 0, ceilThresholdMs: 5000 },
   );
   const controller = new AbortController();
   const options = { timeout: new ClientTimeout(), signal: controller.signal };

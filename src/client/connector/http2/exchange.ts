@@ -252,10 +252,10 @@ export class Http2Exchange implements ClientExchange {
   }
 }
 
-function headersOf({ method, authority, target, fields, bodySize }: OutgoingHead): OutgoingHttpHeaders {
+function headersOf({ method, origin, authority, target, fields, bodySize }: OutgoingHead): OutgoingHttpHeaders {
   const headers: Record<string, string | string[]> = Object.create(null);
   headers[':method'] = method;
-  headers[':scheme'] = 'https';
+  headers[':scheme'] = origin.secure ? 'https' : 'http';
   headers[':authority'] = authority;
   headers[':path'] = target;
   for (let index = 0; index < fields.length; index += 2) {
