@@ -7,17 +7,29 @@ import { ROOM, Room, type RoomEvent } from './room.ts';
 
 const PUBLIC = fileURLToPath(new URL('public', import.meta.url));
 
-export function createApp(broadcast: web.Broadcast<RoomEvent>, transport: string): web.Application {
-  const app = new web.Application({ middlewares: [explainOutage] });
+/** What the processes of one room have in common. */
+export interface Shared {
+  transport: string;
+  broadcast: web.Broadcast<RoomEvent>;
+  sessions: web.SessionOptions;
+  rateLimitStore: web.RateLimitStore;
+}
+
+export function createApp({ transport, broadcast, sessions, rateLimitStore }: Shared): web.Application {
+  const app = new web.Application({
+    middlewares: [
+      web.requestIdMiddleware(),
+      web.securityHeadersMiddleware(),
+      web.csrfMiddleware(),
+      web.sessionMiddleware(sessions),
+      explainOutage,
+    ],
+  });
   const room = new Room(broadcast);
   app.state.set(ROOM, room);
   app.cleanupCtx.add(() => room.run());
-  app.onResponsePrepare.add((_request, { headers }) => {
-    headers.set('Content-Security-Policy', "default-src 'self'; frame-ancestors 'none'");
-    headers.set('X-Content-Type-Options', 'nosniff');
-  });
 
-  app.addSubapp('/account', accountApp());
+  app.addSubapp('/account', accountApp(rateLimitStore));
   app.addSubapp('/chat', chatApp(transport));
   app.addSubapp('/files', filesApp());
   app.router.addStatic('/', PUBLIC, { index: true });

@@ -1,6 +1,7 @@
 import type { Buffer } from 'node:buffer';
 import { toBuffer } from '../body/bytes.ts';
 import { ArgumentError, kindOf } from '../errors/errors.ts';
+import { sharedContext } from '../runtime/async-context.ts';
 import { checkOptions } from '../runtime/options.ts';
 import type { BroadcastBackend } from '../web/realtime/broadcast-backend.ts';
 import { offline, type RedisClientLike, type RedisClusterLike } from './client.ts';
@@ -31,7 +32,8 @@ export function redisBackend(
     },
 
     subscribe(topic, receiver) {
-      if (subscriber === undefined || subscriber.isOver) subscriber = link.listen();
+      // The connection outlives the request that needed it first, whose id its log records must not carry.
+      if (subscriber === undefined || subscriber.isOver) subscriber = sharedContext.run(link.listen);
       return subscriber.subscribe(prefix + topic, receiver);
     },
 

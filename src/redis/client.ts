@@ -22,7 +22,11 @@ export interface RedisClusterLike {
 }
 
 /** @internal */
-export function offline({ isOpen }: RedisClientLike | RedisClusterLike): BroadcastError {
-  const why = isOpen ? 'Redis cannot be reached' : 'the Redis client is closed; call its connect()';
-  return new BroadcastError('ERR_REDIS_OFFLINE', why);
+export function offline(client: RedisClientLike | RedisClusterLike): BroadcastError {
+  return new BroadcastError('ERR_REDIS_OFFLINE', whyOffline(client));
+}
+
+/** @internal */
+export function whyOffline({ isOpen }: { readonly isOpen: boolean }): string {
+  return isOpen ? 'Redis cannot be reached' : 'the Redis client is closed; call its connect()';
 }

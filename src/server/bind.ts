@@ -32,6 +32,7 @@ export async function bind(server: Server, target: ListenTarget, backlog: number
   const ipv6Only = isIPv6Wildcard(target) && neighbours.some(({ family }) => family === 'IPv4');
   try {
     if (path) await preparePath(path);
+    if ('reusePort' in target && target.reusePort) checkReusePort();
     await new Promise<void>((resolve, reject) => {
       server.once('error', reject).listen(ipv6Only ? { ...target, ipv6Only } : target, backlog, () => {
         server.off('error', reject);
@@ -53,6 +54,14 @@ export async function bind(server: Server, target: ListenTarget, backlog: number
 /** Whether the host is `::`, however it is spelt. */
 export function isIPv6Wildcard(target: ListenTarget): boolean {
   return /^0*:[0:]+$/.test((target as ListenOptions).host ?? '');
+}
+
+/** An older Node ignores the option, and the second process would then be told that the address is in use. */
+function checkReusePort(): void {
+  const [major, minor] = process.versions.node.split('.').map(Number);
+  if (major > 23 || (major === 23 && minor >= 1) || (major === 22 && minor >= 12)) return;
+  const message = `the option reusePort needs Node 22.12, 23.1 or later, and this is ${process.versions.node}`;
+  throw Object.assign(new Error(`${message}; the option workers shares a port on any Node`), { code: 'ENOTSUP' });
 }
 
 function ownAddressesOn(port: number | undefined): AddressInfo[] {

@@ -49,6 +49,8 @@ test('the chat example', async (t) => {
   });
 
   await t.test("a logout closes all of one user's sockets and no others", async () => {
+    const crossOrigin = { headers: { Origin: 'http://127.0.0.1:1' } };
+    assert.equal((await ada.post('/account/logout', crossOrigin)).status, 403);
     await ada.post('/account/logout');
     for (const ws of adaSockets) {
       for await (const { type } of ws) assert.equal(type, WSMsgType.TEXT);

@@ -4,82 +4,14 @@ import { test } from 'node:test';
 import { setTimeout } from 'node:timers/promises';
 import { redisBackend } from 'aiowire/redis';
 import { Broadcast } from 'aiowire/web';
-import { createClient, createCluster } from 'redis';
 import { captureLogs } from '../support/logs.ts';
-import { freePort, start } from '../support/processes.ts';
-import { scratchFolder } from '../support/scratch.ts';
 import { logIn, nextOf, startChat } from '../web/realtime/chat-process.ts';
-
-async function startRedis(t, ...more) {
-  const port = String(await freePort());
-  const args = ['--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', scratchFolder(t), ...more];
-  let server;
-  const redis = {
-    port,
-    url: `redis://127.0.0.1:${port}`,
-    async start() {
-      server = start(t, 'redis-server', args);
-      await server.printed(/Ready to accept connections/);
-    },
-    async kill() {
-      server.kill('SIGKILL');
-      await server.exited;
-    },
-    async connect(options) {
-      const client = createClient({ url: redis.url, socket: { reconnectStrategy: 20 }, ...options });
-      client.on('error', () => {});
-      t.after(() => client.isOpen && client.destroy());
-      return client.connect();
-    },
-  };
-  await redis.start();
-  return redis;
-}
-
-/** Three masters, in the order of their addresses. */
-async function startCluster(t) {
-  const nodes = [];
-  for (const [first, last] of [
-    [0, 4999],
-    [5000, 9999],
-    [10_000, 16_383],
-  ]) {
-    const busPort = String(await freePort());
-    const flags = ['--cluster-enabled', 'yes', '--cluster-port', busPort, '--cluster-announce-ip', '127.0.0.1'];
-    const node = await startRedis(t, ...flags);
-    const admin = await node.connect();
-    await admin.sendCommand(['CLUSTER', 'ADDSLOTSRANGE', `${first}`, `${last}`]);
-    for (const other of nodes) await other.admin.sendCommand(['CLUSTER', 'MEET', '127.0.0.1', node.port, busPort]);
-    nodes.push({ ...node, admin });
-  }
-  for (const { admin } of nodes) await until(async () => /cluster_state:ok/.test(await admin.clusterInfo()));
-  const connect = ({ reconnectStrategy = 20, ...options } = {}) => {
-    const rootNodes = nodes.map(({ url }) => ({ url }));
-    const cluster = createCluster({ rootNodes, defaults: { socket: { reconnectStrategy } }, ...options });
-    t.after(() => cluster.destroy());
-    return cluster.on('error', () => {}).connect();
-  };
-  return { nodes: nodes.sort((one, other) => (one.url < other.url ? -1 : 1)), connect };
-}
+import { startCluster, startRedis, until } from './support/redis.ts';
 
 function broadcastOn(t, client, options) {
   const broadcast = new Broadcast({ backend: redisBackend(client, options) });
   t.after(() => broadcast.close());
   return broadcast;
-}
-
-/** Redis announces none of what these tests wait for, so it is asked. */
-async function until(isSo) {
-  for (
-    let attempt = 0;
-    !(await Promise.resolve()
-      .then(isSo)
-      .catch(() => false));
-    attempt++
-  ) {
-    assert.ok(attempt < 1000, `Never came true: ${isSo}`);
-    await setTimeout(10);
-  }
 }
 
 const channelsOf = async (client) => (await client.pubSubChannels()).sort().join();
@@ -191,12 +123,12 @@ test("two server processes deliver each other's messages, before and after Redis
   await until(async () => Number((await observer.pubSubNumSub('aiowire:room'))['aiowire:room']) === 2);
   // A logout publishes, so it succeeds once that process's other connection is back too.
   for (const chat of chats) {
-    const visitor = await logIn(t, chat, 'Visitor');
-    await until(async () => (await visitor.post('/account/logout')).ok);
+    await until(async () => (await (await logIn(t, chat, 'Visitor')).post('/account/logout')).ok);
   }
   await exchange('after');
 
-  await sessions[0].post('/account/logout');
+  // Redis has lost the sessions too.
+  await (await logIn(t, chats[0], 'Ada')).post('/account/logout');
   for await (const _ of sockets[1]);
   assert.equal(sockets[1].closeCode, 4001);
   for (const chat of chats) chat.kill('SIGTERM');

@@ -2,6 +2,7 @@ import { upload } from './upload.js';
 import { byId, showEvent, showLink, showStatus } from './view.js';
 
 const LOGGED_OUT = 4001;
+const LOGIN_FAILURES = { 422: 'Use up to 24 letters, digits and spaces.', 429: 'Too many tries. Wait a minute.' };
 
 let socket;
 let status;
@@ -36,8 +37,15 @@ function connect(me, failures) {
   socket.addEventListener('close', ({ code }) => {
     showLink(false);
     if (code === LOGGED_OUT) showLogin('You have been logged out.');
-    else if (!byId('room').hidden) retry = setTimeout(connect, Math.min(500 * 2 ** failures, 10_000), me, failures + 1);
+    else if (!byId('room').hidden) retry = setTimeout(rejoin, Math.min(500 * 2 ** failures, 10_000), me, failures + 1);
   });
+}
+
+/** A WebSocket does not say why it was refused, and the session may have ended. */
+async function rejoin(me, failures) {
+  const account = await fetch('/account/me').catch(() => undefined);
+  if (account?.status === 403) showLogin('You have been logged out.');
+  else if (!byId('room').hidden) connect(me, failures);
 }
 
 byId('login').addEventListener('submit', async (event) => {
@@ -46,7 +54,7 @@ byId('login').addEventListener('submit', async (event) => {
   const headers = { 'Content-Type': 'application/json' };
   const response = await fetch('/account/login', { method: 'POST', headers, body }).catch(() => undefined);
   if (response?.ok) enter((await response.json()).name);
-  else showLogin(response ? 'Use up to 24 letters, digits and spaces.' : 'The server cannot be reached.');
+  else showLogin(LOGIN_FAILURES[response?.status] ?? 'The server cannot be reached.');
 });
 
 byId('logout').addEventListener('click', async () => {

@@ -20,4 +20,13 @@ export {
 } from './rate-limit.ts';
 export { type RequestIdOptions, requestId, requestIdMiddleware } from './request-id.ts';
 export { type SecurityHeadersOptions, securityHeadersMiddleware } from './security-headers.ts';
+export { getSession, type SessionOptions, sessionMiddleware } from './session/middleware.ts';
+export type { Session } from './session/session.ts';
+export {
+  type MemorySessionStoreOptions,
+  memorySessionStore,
+  type SessionChanges,
+  type SessionStore,
+  type SessionValues,
+} from './session/store.ts';
 export { timeoutMiddleware } from './timeout.ts';

@@ -13,6 +13,7 @@ import {
   SockSite,
   sockTarget,
   TCPSite,
+  type TcpTarget,
   tcpTarget,
   UnixSite,
   unixTarget,
@@ -26,6 +27,8 @@ export interface RunAppOptions extends AppRunnerOptions, SiteOptions, Abortable 
   host?: string | readonly string[];
   /** Default 8080; `0` picks a free one. */
   port?: number;
+  /** Lets other processes listen on the same TCP port, as for a `TCPSite`. Default false. */
+  reusePort?: boolean;
   /** A Unix socket. With it or `sock`, TCP is served only if `host` or `port` is given too. */
   path?: string;
   sock?: BoundSocket;
@@ -42,6 +45,7 @@ const KINDS: OptionKinds<RunAppOptions> = {
   ...SITE_KINDS,
   host: 'other',
   port: 'amount',
+  reusePort: 'boolean',
   path: 'string',
   sock: 'object',
   workers: 'amount',
@@ -59,6 +63,7 @@ export async function runApp(
   const {
     host,
     port,
+    reusePort,
     path,
     sock,
     tls,
@@ -69,7 +74,7 @@ export async function runApp(
     print = console.log,
     ...rest
   } = options;
-  const targets = targetsOf({ host, port, path, sock });
+  const targets = targetsOf({ host, port, reusePort, path, sock });
   outliveFailedWrites(process.stdout);
   outliveFailedWrites(process.stderr);
   const createRunner = async (): Promise<AppRunner> =>
@@ -91,13 +96,13 @@ export async function runApp(
   await runner.cleanup().finally(stop.dispose);
 }
 
-function targetsOf({ host, port, path, sock }: RunAppOptions): ListenTarget[] {
+function targetsOf({ host, port, reusePort, path, sock }: RunAppOptions): ListenTarget[] {
   const targets: ListenTarget[] = [];
   if (host !== undefined || port !== undefined || (path === undefined && sock === undefined)) {
-    for (const each of [host].flat()) targets.push(tcpTarget(each, port));
+    for (const each of [host].flat()) targets.push(tcpTarget(each, port, reusePort));
     // Bound last, `::` leaves IPv4 to the hosts that ask for it.
     targets.sort((one, other) => Number(isIPv6Wildcard(one)) - Number(isIPv6Wildcard(other)));
-  }
+  } else if (reusePort) throw new ArgumentError('The option reusePort of runApp is for TCP: give a host or a port too');
   if (path !== undefined) targets.push(unixTarget(path));
   if (sock !== undefined) targets.push(sockTarget(sock));
   if (targets.length === 0) throw new ArgumentError('The option host of runApp lists no address');
@@ -105,7 +110,7 @@ function targetsOf({ host, port, path, sock }: RunAppOptions): ListenTarget[] {
 }
 
 function siteFor(runner: AppRunner, target: ListenTarget, options: SiteOptions): BaseSite {
-  if ('port' in target) return new TCPSite(runner, { ...options, host: target.host, port: target.port });
+  if ('port' in target) return new TCPSite(runner, { ...options, ...(target as TcpTarget) });
   if ('path' in target) return new UnixSite(runner, target.path as string, options);
   return new SockSite(runner, target as BoundSocket, options);
 }

@@ -19,6 +19,11 @@ export interface TCPSiteOptions extends SiteOptions {
   host?: string;
   /** Default 8080; `0` picks a free one. */
   port?: number;
+  /**
+   * Lets other processes listen on the same port, among which the system shares connections out. It needs Node 22.12 or
+   * 23.1 and a system such as Linux; elsewhere listening fails. Default false.
+   */
+  reusePort?: boolean;
 }
 
 export interface UnixSiteOptions extends SiteOptions {
@@ -83,19 +88,26 @@ export abstract class BaseSite {
 }
 
 /** @internal */
-export function tcpTarget(host = '127.0.0.1', port = 8080): { host: string; port: number } {
+export interface TcpTarget {
+  host: string;
+  port: number;
+  reusePort: boolean;
+}
+
+/** @internal */
+export function tcpTarget(host = '127.0.0.1', port = 8080, reusePort = false): TcpTarget {
   if (!Number.isInteger(port) || port > 65_535) throw new ArgumentError(`A port is from 0 to 65535, not ${port}`);
   if (typeof host !== 'string') throw new ArgumentError(`A host is a string, not ${kindOf(host)}`);
   if (host === '') throw new ArgumentError("The host is empty: use '0.0.0.0' or '::' to listen on every address");
-  return { host, port };
+  return { host, port, reusePort };
 }
 
 export class TCPSite extends BaseSite {
   readonly #port: number;
 
   constructor(runner: BaseRunner, options: TCPSiteOptions = {}) {
-    checkOptions('TCPSite', options, { ...SITE_KINDS, host: 'string', port: 'amount' });
-    const target = tcpTarget(options.host, options.port);
+    checkOptions('TCPSite', options, { ...SITE_KINDS, host: 'string', port: 'amount', reusePort: 'boolean' });
+    const target = tcpTarget(options.host, options.port, options.reusePort);
     super(runner, target, options);
     this.#port = target.port;
   }

@@ -19,6 +19,8 @@ import { StaticRoot } from './static-root.ts';
 export interface StaticOptions extends ResourceOptions {
   /** The file that stands for a directory; `true` means `index.html`. Default: none. */
   index?: string | boolean;
+  /** The file for a page request that names no file, as a path within the directory. Default: none. */
+  fallback?: string;
   /** Lists a directory that has no index file. Default false: 403. */
   showIndex?: boolean;
   /** Follows links that lead out of the directory. Default false. */
@@ -36,6 +38,7 @@ export interface StaticOptions extends ResourceOptions {
 const KINDS: OptionKinds<StaticOptions> = {
   name: 'string',
   index: 'other',
+  fallback: 'string',
   showIndex: 'boolean',
   followSymlinks: 'boolean',
   showDotfiles: 'boolean',
@@ -44,11 +47,15 @@ const KINDS: OptionKinds<StaticOptions> = {
   chunkSize: 'amount',
 };
 
+const ASSET =
+  /\.(?:[cm]?js|css|map|json|wasm|webmanifest|txt|xml|csv|pdf|zip|png|jpe?g|gif|webp|avif|svg|ico|woff2?|[ot]tf|mp[34]|webm)$/i;
+
 /** @internal */
 export class StaticResource extends AbstractResource {
   readonly #root: StaticRoot;
   readonly #options: StaticOptions;
   readonly #index: string | undefined;
+  readonly #fallback: string[] | undefined;
   readonly #versions: FileVersions | undefined;
 
   constructor(prefix: string, directory: string | URL, options: StaticOptions = {}) {
@@ -60,9 +67,18 @@ export class StaticResource extends AbstractResource {
     if (this.#index !== undefined && (typeof this.#index !== 'string' || !this.#root.allows(this.#index))) {
       throw new ArgumentError('The option index of addStatic must be a file name, true or false');
     }
+    this.#fallback = options.fallback?.split('/');
+    if (this.#fallback !== undefined && this.#root.spell(this.#fallback) === undefined) {
+      throw new ArgumentError(
+        'The option fallback of addStatic must be a path within the directory, such as index.html',
+      );
+    }
     this.#versions = options.appendVersion ? new FileVersions(this.#root) : undefined;
     const staticFiles = (request: Request): Promise<StreamResponse> =>
-      this.#serve(request).catch((error) => Promise.reject(asHttpError(error)));
+      this.#serve(request).catch((thrown) => {
+        const error = asHttpError(thrown);
+        return error instanceof HTTPNotFound ? this.#fallBack(request, error) : Promise.reject(error);
+      });
     for (const method of ['GET', 'HEAD']) this.addRoute(method, staticFiles);
   }
 
@@ -98,10 +114,21 @@ export class StaticResource extends AbstractResource {
       return found;
     }
     const index = await this.#openIndex(request, names);
-    if (index === undefined && !this.#options.showIndex) throw new HTTPForbidden();
+    if (index === undefined && !this.#options.showIndex) return this.#fallBack(request, new HTTPForbidden());
     // Relative links in the page work only below a slash.
     if (!request.encodedPath.endsWith('/')) throw new HTTPMovedPermanently(withTrailingSlash(request));
     return index ?? listDirectory(this.#root, names, found.directory, request.path);
+  }
+
+  async #fallBack(request: Request, miss: Error): Promise<StreamResponse> {
+    if (this.#fallback === undefined) throw miss;
+    request.onResponsePrepare((_request, response) => response.vary('Accept'));
+    if (!wantsPage(request)) throw miss;
+    const page = await this.#open(request, this.#fallback).catch((error) => Promise.reject(asHttpError(error)));
+    if (!(page instanceof FileResponse)) throw miss;
+    // The directory's own is usually for assets, which never change. The page names each deploy's new ones.
+    page.headers.set('Cache-Control', 'no-cache');
+    return page;
   }
 
   async #open(request: Request, names: string[]): Promise<FileResponse | { directory: string }> {
@@ -128,6 +155,11 @@ export class StaticResource extends AbstractResource {
       throw error;
     }
   }
+}
+
+/** Not any dot makes an asset: `/users/ada@example.com` and `/releases/1.2` are pages. */
+function wantsPage(request: Request): boolean {
+  return /text\/html/i.test(request.fieldList('accept') ?? '') && !ASSET.test(request.matchInfo.filename);
 }
 
 function withTrailingSlash({ encodedPath, queryString }: Request): string {
