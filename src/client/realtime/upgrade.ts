@@ -60,6 +60,15 @@ export async function upgrade(
     if (!raiseForStatus) return response;
     throw response.statusError('ERR_UPGRADE_REFUSED', await startOfBody(response, options.signal));
   }
+  try {
+    return streamOf(response);
+  } catch (error) {
+    response.release();
+    throw error;
+  }
+}
+
+function streamOf(response: ClientResponse): UpgradedStream {
   const { socket, head } = response.takeConnection();
   if (head.length > 0) socket.unshift(head);
   // Neither paused nor flowing, as a new stream is, so that a `data` listener starts it.

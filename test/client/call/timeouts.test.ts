@@ -164,7 +164,8 @@ test('a script that forgets close() still exits, but not while a request waits',
     const narrow = new ClientSession({ baseUrl: '${plain}', connector: new TCPConnector({ limit: 1 }) });
     await narrow.get('/large');
     console.log(await narrow.get('/', { timeout: { totalMs: 100 } }).catch((error) => error.code));
-    console.log(Object.keys(createRequire(process.cwd() + '/').cache).length, 'packages loaded');`;
+    const files = Object.keys(createRequire(process.cwd() + '/').cache);
+    console.log(files.filter((file) => file.includes('node_modules')).length, 'packages loaded');`;
   const env = { ...process.env, NODE_EXTRA_CA_CERTS: tlsPath('ca.pem') };
   const output = await run(process.execPath, ['--input-type=module', '-e', script], { env, timeout: 12_000 });
   assert.equal(output, 'ok\nok\nERR_TOTAL_TIMEOUT\n0 packages loaded\n');

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
+import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
-import { ArgumentError, ClientResponse, ClientResponseError } from 'aiowire';
+import { setImmediate } from 'node:timers/promises';
+import { ArgumentError, ClientPayloadError, ClientResponse, ClientResponseError } from 'aiowire';
 import { latch, listen } from '../../support/wire.ts';
 import { failure, openSession, serveBytes, serveScript } from '../support.ts';
 
@@ -69,6 +71,35 @@ for (const [status, options] of [
     assert.equal(await response.text(), 'no');
   });
 }
+
+test('bytes are kept when the server has closed before the connection is handed over', async (t) => {
+  const closed = latch();
+  const origin = await serveScript(t, async (wire) => {
+    await wire.head();
+    wire.send(`${SWITCH}all`).socket.end(closed.resolve);
+  });
+  const linger = async (request, handler) => {
+    const response = await handler(request);
+    await closed;
+    for (let turn = 0; turn < 5; turn++) await setImmediate();
+    return response;
+  };
+  assert.equal(await text(await openSession(t).upgrade(origin, { protocol: 'echo', middlewares: [linger] })), 'all');
+});
+
+test('a body goes ahead of the switch, and a switch that cuts it short is an error', async (t) => {
+  const origin = await serveScript(t, async (wire) => {
+    await wire.head();
+    wire.send(SWITCH + (await wire.take(2))).socket.end();
+  });
+  const session = openSession(t);
+  const options = { protocol: 'echo', method: 'POST' };
+  assert.equal(await text(await session.upgrade(origin, { ...options, json: {} })), '{}');
+  const data = new PassThrough();
+  data.write('more to come');
+  await failure(session.upgrade(origin, { ...options, data }), ClientPayloadError, 'ERR_REQUEST_BODY');
+  assert.equal(session.connector.stats.active, 0);
+});
 
 test('a signal aborts the wait for the answer', async (t) => {
   const asked = latch();

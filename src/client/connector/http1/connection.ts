@@ -13,6 +13,7 @@ import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, requestLine } from '../.
 import { wasReset } from '../../../runtime/reset-watch.ts';
 import { SocketWriter } from '../../../runtime/socket-writer.ts';
 import { ServerDisconnectedError } from '../../errors/connection-errors.ts';
+import { ClientPayloadError } from '../../errors/request-errors.ts';
 import {
   type ClientExchange,
   type Connection,
@@ -62,7 +63,6 @@ export class Http1Connection implements Connection, ClientExchange {
   /** The bytes of request body still to write; infinite until a chunked one ends. */
   #unsent = 0;
   #trailers: FieldList = [];
-  #afterSwitch: Buffer[] = [];
   // Most requests of a session carry the very same list.
   #lastFields: FieldList | undefined;
   #fieldsText = '';
@@ -148,10 +148,13 @@ export class Http1Connection implements Connection, ClientExchange {
 
   takeConnection(): UpgradedConnection {
     if (this.#state !== 'switched') throw new UsageError('The connection has not switched protocols');
+    if (this.#outlivesWrites && (this.#unsent > 0 || this.#writer.backlog > 0)) {
+      throw new ClientPayloadError('ERR_REQUEST_BODY', 'The server switched protocols before it had the whole body');
+    }
     const socket = this.#socket;
     socket.off('data', this.#onData).off('end', this.#onEof).off('close', this.#onEof);
     this.#retire();
-    return { socket, head: Buffer.concat(this.#afterSwitch) };
+    return { socket, head: socket.read() ?? Buffer.alloc(0) };
   }
 
   close(error?: Error): void {
@@ -186,7 +189,8 @@ export class Http1Connection implements Connection, ClientExchange {
       this.close(toError(error));
     }
     if (this.#state === 'complete') this.#finish(position === data.length);
-    else if (this.#state === 'switched') this.#afterSwitch.push(data.subarray(position));
+    // Back into the socket, which then does not end before it is handed over.
+    else if (this.#state === 'switched') this.#socket.unshift(data.subarray(position));
     else if (this.#state === 'idle') this.close();
   };
 
