@@ -14,7 +14,10 @@ const FORBIDDEN_METHODS = ['CONNECT', 'TRACE', 'TRACK'];
 
 /** Makes a handler of a function from the global `Request` to the global `Response`, such as a Hono application's. */
 export function fromFetchHandler<Params = AnyParams>(
-  fn: (request: globalThis.Request, original: Request<Params>) => Response | PromiseLike<Response>,
+  fn: (
+    request: globalThis.Request,
+    original: Request<Params>,
+  ) => globalThis.Response | PromiseLike<globalThis.Response>,
 ): Handler<Params> {
   if (typeof fn !== 'function') throw new ArgumentError(`fromFetchHandler takes a function, not ${kindOf(fn)}`);
   return async (request) => fromFetchResponse(await fn(toFetchRequest(request), request));
@@ -37,7 +40,7 @@ export function toFetchRequest(request: Request<unknown>): globalThis.Request {
 }
 
 /** A global `Response` as one to return from a handler. Its head is sent at once, and its body as it comes. */
-export function fromFetchResponse(response: Response): StreamResponse {
+export function fromFetchResponse(response: globalThis.Response): StreamResponse {
   // Not `instanceof`: libraries bring Response classes of their own.
   if (typeof response?.headers?.getSetCookie !== 'function' || typeof response.status !== 'number') {
     throw new ArgumentError(`Expected a global Response, not ${kindOf(response)}`, 'ERR_NOT_A_RESPONSE');

@@ -7,7 +7,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { describe, test } from 'node:test';
-import { gzipSync } from 'node:zlib';
+import { gunzipSync, gzipSync } from 'node:zlib';
 import * as web from 'aiowire/web';
 import { CARRIERS } from '../../support/carriers.ts';
 import { serverTls } from '../../support/certificates.ts';
@@ -163,6 +163,25 @@ for (const [kind, mount] of Object.entries(MOUNTS)) {
     for (const bytes of ['caf\xc3\xa9 \xe2\x82\xac', 'caf\xe9 \xff']) {
       assert.equal((await server.ask('GET /', { 'X-Sent': bytes })).headers['x-back'], bytes);
     }
+  });
+
+  test(`${kind} is stopped by a timeout, and its stream is compressed`, async (t) => {
+    const { records } = captureLogs(t, 'error');
+    const gone = latch();
+    const slow = mount.slow(
+      () => {},
+      gone.resolve,
+      () => {},
+    );
+    slow.middlewares.add(web.timeoutMiddleware(50));
+    const server = await serve(t, slow);
+    assert.equal((await server.ask('GET /')).status, 503);
+    await Promise.all([gone, server.close()]);
+    assert.deepEqual(records, []);
+    const echo = mount.echo();
+    echo.middlewares.add(web.compressionMiddleware({ minSize: 0, compressible: () => true }));
+    const { body } = await (await serve(t, echo)).ask('POST /', { 'Accept-Encoding': 'gzip' }, 'hello');
+    assert.equal(String(gunzipSync(Buffer.from(body, 'latin1'))), 'hello');
   });
 
   test(`${kind} draws a 100 only by reading`, async (t) => {

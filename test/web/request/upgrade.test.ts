@@ -33,11 +33,12 @@ describe('request.upgrade', () => {
   });
 
   test('answers CONNECT with 200, and outlasts a handler that returns', async (t) => {
-    const server = await serve(t, async (request) => {
+    const tunnel = async (request) => {
       const socket = await request.upgrade();
       socket.on('data', (chunk) => socket.end(`${request.host} ${chunk}`));
       return new web.Response({ text: 'not sent' });
-    });
+    };
+    const server = await serve(t, new web.Application({ middlewares: [tunnel] }));
     const wire = (await server.dial()).send('CONNECT db:5432 HTTP/1.1\r\nHost: db:5432\r\n\r\n');
     const { status, headers } = await wire.head();
     assert.deepEqual([status, Object.keys(headers)], [200, ['date']]);
