@@ -65,7 +65,7 @@ function ownSession(): ClientSession {
   return new ClientSession({
     connector: new TCPConnector({ limit: 0 }),
     cookieJar: new DummyCookieJar(),
-    timeout: { totalMs: 0, sockReadMs: SILENCE_MS },
+    timeout: { totalMs: 0, sockReadMs: SILENCE_MS, sockWriteMs: SILENCE_MS },
   });
 }
 
