@@ -3,23 +3,103 @@ import { ArgumentError, kindOf, UsageError } from '../../errors/errors.ts';
 import { hasField, valuesOf, withoutFields } from '../../http/field-lists.ts';
 import type { FieldList } from '../../http/fields.ts';
 import { trimOws } from '../../http/grammar.ts';
+import { runInScope } from '../../runtime/cancellation.ts';
 import { clientChannels } from '../../runtime/diagnostics.ts';
+import { beginWait, endWait } from '../../runtime/keep-running.ts';
 import { onRejection } from '../../runtime/rejections.ts';
 import { checkCookie, cookiePair } from '../cookies/abstract-jar.ts';
 import { ClientRequest } from '../message/request.ts';
 import { ClientResponse } from '../message/response.ts';
 import { Attempt } from './attempt.ts';
-import type { Call } from './call.ts';
-import type { ClientHandler } from './request-options.ts';
+import { Call, type Step } from './call.ts';
+import type { ClientHandler, Progress } from './request-options.ts';
 
 /** Refusals that show no progress. A server that winds connections down may refuse a request on more than one. */
 const MAX_REFUSALS = 5;
 
+/** What middlewares are given: a request from which the built-in ones can get to its call. */
+class MiddlewareRequest extends ClientRequest {
+  readonly #call: Call;
+
+  constructor(call: Call) {
+    super(call, call.plan);
+    this.#call = call;
+  }
+
+  static callOf(request: ClientRequest): Call {
+    if (request instanceof MiddlewareRequest) return request.#call;
+    throw new ArgumentError(`A middleware takes the request, not ${kindOf(request)}`);
+  }
+}
+
+export const { callOf } = MiddlewareRequest;
+
+class CallApart extends Call {}
+
 export function sendThroughMiddlewares(call: Call): Promise<ClientResponse> {
-  const request = new ClientRequest(call, call.plan);
-  if (call.settings.middlewares.length === 0) return sendWithCookies(call, request);
+  if (call.settings.middlewares.length === 0) return sendWithCookies(call, new ClientRequest(call, call.plan));
   call.throwIfCancelled();
-  return call.within(handlerAt(0, call)(request));
+  return whileRunning(call, handlerAt(0, call)(new MiddlewareRequest(call)));
+}
+
+/** As `call.within`, but as a step: an `AbortSignal` would cost a good part of an answer from the cache. */
+async function whileRunning(call: Call, answer: Promise<ClientResponse>): Promise<ClientResponse> {
+  let step!: Step;
+  beginWait();
+  try {
+    return await new Promise((resolve, reject) => {
+      step = { cancel: reject };
+      call.attach(step);
+      answer.then(resolve, reject);
+      call.throwIfCancelled();
+    });
+  } finally {
+    call.detach(step);
+    endWait();
+  }
+}
+
+/**
+ * Starts a call for a copy of `request` with other `fields`, which goes on whatever becomes of the original. In the
+ * background it has the total timeout to itself. Otherwise it has none, and reports to the original's callbacks.
+ */
+export function callApart(request: ClientRequest, fields: FieldList, inBackground: boolean): Call {
+  const original = callOf(request);
+  const report = inBackground ? undefined : original.options?.onDownloadProgress;
+  const onDownloadProgress = (progress: Progress): void => {
+    if (original.signal.aborted) return;
+    new Promise((resolve) => resolve(report?.(progress))).catch((error) => original.failInCallback(error));
+  };
+  const plan = { ...request.plan, method: request.method, url: request.location, fields, body: undefined };
+  const call = new CallApart(
+    original.session,
+    plan,
+    original.settings,
+    original.routes,
+    report && { onDownloadProgress },
+  );
+  runInScope(undefined, () => call.start());
+  if (!inBackground) {
+    call.tracer = original.tracer;
+    call.endTotalTimeout();
+  }
+  return call;
+}
+
+/** Sends the request of a `callApart` through the `handler` that the original's middleware was given. */
+export async function sendApart(call: Call, handler: ClientHandler): Promise<ClientResponse> {
+  const request = new MiddlewareRequest(call);
+  try {
+    const response = await whileRunning(
+      call,
+      runInScope(undefined, () => handler(request)),
+    );
+    call.answer(response.source);
+    return response;
+  } catch (error) {
+    call.cancel(error);
+    throw error;
+  }
 }
 
 function handlerAt(index: number, call: Call): ClientHandler {
@@ -27,7 +107,10 @@ function handlerAt(index: number, call: Call): ClientHandler {
   return async (request) => {
     if (!(request instanceof ClientRequest))
       throw new ArgumentError(`A handler takes the request, not ${kindOf(request)}`);
-    if (middleware === undefined) return sendWithCookies(call, request);
+    if (middleware === undefined) {
+      const own = request instanceof MiddlewareRequest && callOf(request);
+      return sendWithCookies(own instanceof CallApart ? own : call, request);
+    }
     const response = await middleware(request, handlerAt(index + 1, call));
     if (response instanceof ClientResponse) return response;
     throw new UsageError(`The middleware ${middleware.name || index + 1} returned ${kindOf(response)}, not a response`);
@@ -37,9 +120,7 @@ function handlerAt(index: number, call: Call): ClientHandler {
 /** Below the middlewares, so that a request that they repeat or readdress carries the cookies due to it then. */
 async function sendWithCookies(call: Call, request: ClientRequest): Promise<ClientResponse> {
   const jar = request.session.cookieJar;
-  const { fields } = request;
-  const hasCookies = jar.size > 0 || hasField(fields, 'cookie');
-  const response = await send(call, request, hasCookies ? withCookies(request, fields) : fields);
+  const response = await send(call, request, fieldsToSend(request));
   if (hasField(response.fields, 'set-cookie')) {
     const result = jar.updateCookies(response.cookies.values(), response.url);
     onRejection(result, (error) => call.failInCallback(error));
@@ -47,8 +128,10 @@ async function sendWithCookies(call: Call, request: ClientRequest): Promise<Clie
   return response;
 }
 
-/** One Cookie field: the jar's cookies, except where the request has its own of that name. */
-function withCookies(request: ClientRequest, fields: FieldList): FieldList {
+/** The request's fields, with one Cookie field: the jar's cookies, except where the request has its own of that name. */
+export function fieldsToSend(request: ClientRequest): FieldList {
+  const { fields } = request;
+  if (!(request.session.cookieJar.size > 0 || hasField(fields, 'cookie'))) return fields;
   const own = valuesOf(fields, 'cookie').filter((value) => value !== '');
   const ownNames = own.flatMap((value) => value.split(';')).map((pair) => trimOws(pair.split('=', 1)[0]));
   const pairs: string[] = [];

@@ -13,6 +13,7 @@ export class IncomingBody {
   readonly #policy: BodyPolicy;
   #only: Buffer = EMPTY;
   #reader: StreamReader | undefined;
+  #wasTaken = false;
 
   constructor(source: StreamSource, policy: BodyPolicy) {
     this.#source = source;
@@ -31,12 +32,18 @@ export class IncomingBody {
     return this.#reader;
   }
 
+  /** Whether `reader` would still give the body from its start. */
+  get isUntouched(): boolean {
+    return !this.#wasTaken && !this.#reader?.disturbed;
+  }
+
   /** All the bytes, if they came as one piece within the size limit and nobody has asked for `reader`. */
   takeWhole(): Buffer | undefined {
     const whole = this.#only;
     if (this.trailers === undefined || this.#reader !== undefined || whole.length > this.#policy.maxSize)
       return undefined;
     this.#only = EMPTY;
+    this.#wasTaken = true;
     return whole;
   }
 
