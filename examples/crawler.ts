@@ -1,43 +1,62 @@
-// Crawls a site, four pages at a time. It starts a small site of its own to crawl.
-import { ClientError, ClientSession, TCPConnector } from 'aiowire';
+// Crawls a site, four pages at a time, and then again from its cache. It starts a small site of its own to crawl, with
+// a broken link and with a redirect to a private server.
+import { ClientError, ClientSession, cacheMiddleware, isPublicAddress, TCPConnector } from 'aiowire';
 import { TestServer } from 'aiowire/testing';
 import * as web from 'aiowire/web';
 
+await using intranet = await TestServer.start(() => new web.Response({ text: 'Not for crawlers' }));
+
 const app = new web.Application();
-app.router.addGet('/', () => {
-  throw new web.HTTPFound('/pages/1');
-});
 app.router.addGet('/pages/{number}', ({ matchInfo }) => {
   const number = Number(matchInfo.number);
+  if (number === 6) throw new web.HTTPFound(intranet.makeUrl('/'));
   if (number > 6) throw new web.HTTPNotFound();
   const links = number < 4 ? [1, number * 2, number * 2 + 1] : [];
-  return new web.Response({ text: links.map((to) => `<a href="${to}">${to}</a>`).join(''), contentType: 'text/html' });
+  const text = links.map((to) => `<a href="${to}">${to}</a>`).join('');
+  return new web.Response({ text, contentType: 'text/html', headers: { 'Cache-Control': 'max-age=600' } });
 });
 await using site = await TestServer.start(app);
 
-// The connector does the queueing, so the crawl can ask for every link as soon as it is found.
 await using session = new ClientSession({
-  connector: new TCPConnector({ limitPerHost: 4 }),
+  // The connector does the queueing, so the crawl can ask for every link as soon as it is found.
+  connector: new TCPConnector({
+    limitPerHost: 4,
+    // On the open web this is just `isPublicAddress`. Our own site is on loopback, so it needs an exception.
+    allowAddress: (address, { port }) => isPublicAddress(address) || (address === site.host && port === site.port),
+  }),
+  middlewares: [cacheMiddleware()],
   timeout: { sockReadMs: 10_000 },
   maxResponseSize: 2 * 1024 * 1024,
   raiseForStatus: true,
 });
-const seen = new Set<string>();
 
-async function crawl(url: URL): Promise<void> {
-  if (seen.has(url.href) || url.origin !== site.makeUrl('/').origin) return;
-  seen.add(url.href);
+/** Fetches one page, and tells how that went and where it links to. */
+async function fetchPage(url: URL): Promise<{ outcome: string; links: URL[] }> {
   try {
     await using response = await session.get(url);
-    seen.add(response.url.href);
     const html = response.contentType === 'text/html' ? await response.text() : '';
-    console.log(response.status, response.url.pathname);
-    const links = [...html.matchAll(/href="([^"#]*)/g)].map(([, href]) => new URL(href, response.url));
-    await Promise.all(links.map(crawl));
+    const links = [...html.matchAll(/href="([^"#]*)/g)].flatMap(([, href]) => URL.parse(href, response.url.href) ?? []);
+    const source = response.fromCache ? 'from the cache' : `in ${Math.round(response.timings.totalMs ?? 0)} ms`;
+    return { outcome: `${response.status} ${source}`, links };
   } catch (error) {
     if (!(error instanceof ClientError)) throw error;
-    console.log(error.code, url.pathname);
+    return { outcome: error.code, links: [] };
   }
 }
 
-await crawl(site.makeUrl('/'));
+async function crawl(start: URL): Promise<void> {
+  const found = new Set<string>();
+  let done = 0;
+  async function visit(url: URL): Promise<void> {
+    if (found.has(url.href) || url.origin !== start.origin) return;
+    found.add(url.href);
+    const { outcome, links } = await fetchPage(url);
+    const visits = links.map(visit);
+    console.log(`[${++done}/${found.size}] ${url.pathname} ${outcome}`);
+    await Promise.all(visits);
+  }
+  await visit(start);
+}
+
+await crawl(site.makeUrl('/pages/1'));
+await crawl(site.makeUrl('/pages/1'));
