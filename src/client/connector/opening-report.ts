@@ -14,7 +14,6 @@ export interface Peer {
   readonly certificate: X509Certificate | undefined;
 }
 
-/** @internal */
 export class OpeningReport {
   address: string | undefined;
   port: number | undefined;
