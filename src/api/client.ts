@@ -1,4 +1,11 @@
-import { type Binary, type Endpoint, type EventStream, isEndpoint, type TextParams } from './endpoint.ts';
+import {
+  type Binary,
+  type Endpoint,
+  type EventStream,
+  isEndpoint,
+  type StatusOf,
+  type TextParams,
+} from './endpoint.ts';
 import { badArgument, checkNames } from './errors.ts';
 import { type CallValues, encodeCall, setHeaders } from './request.ts';
 import { readBody } from './response.ts';
@@ -64,7 +71,11 @@ type Received<Answer> = Answer extends null
 
 /** What a call to `E` gives: one of the declared statuses, with its body. */
 export type CallResult<E extends Endpoint> = {
-  [Status in keyof E['responses']]: { status: Status; body: Received<E['responses'][Status]>; headers: Headers };
+  [Status in keyof E['responses']]: {
+    status: StatusOf<Status>;
+    body: Received<E['responses'][Status]>;
+    headers: Headers;
+  };
 }[keyof E['responses']];
 
 type Call<E extends Endpoint> =
@@ -87,7 +98,8 @@ export function createClient<Endpoints extends object>(
   checkNames('createClient', options, 'baseUrl session fetch headers maxResponseSize');
   const { session, maxResponseSize = 256 * 1024 * 1024 } = options;
   if (session && options.fetch) throw badArgument('createClient takes session or fetch, not both');
-  if (!(maxResponseSize >= 0)) throw badArgument('The option maxResponseSize of createClient must be a number, 0 or more');
+  if (!(maxResponseSize >= 0))
+    throw badArgument('The option maxResponseSize of createClient must be a number, 0 or more');
   const base = String(options.baseUrl ?? session?.baseUrl ?? '').replace(/\/$/, '');
   if (/[?#]/.test(base)) throw badArgument('The baseUrl of createClient cannot have a query or a fragment');
   if (!base && !options.fetch && !('location' in globalThis)) throw badArgument('createClient needs a baseUrl');

@@ -15,6 +15,9 @@ export interface Binary {
 
 export type Responses = { readonly [status: number]: Schema | EventStream | Binary | null };
 
+/** A status that was written in quotes is a number all the same. */
+export type StatusOf<Key> = Key extends `${infer Status extends number}` ? Status : Key;
+
 /** Alternatives, each naming the security schemes that it needs, with their scopes. */
 export type Security = readonly Readonly<Record<string, readonly string[]>>[];
 
@@ -116,7 +119,7 @@ export function endpoint<
   need(responses.length, 'responses must have a status');
   for (const [status, answer] of responses) {
     need(/^[2-5]\d\d$/.test(status), `${status} is no status from 200 to 599`);
-    need(answer === null || !/20[45]|304/.test(status), `a ${status} has no body, so give null`);
+    need(answer === null || !/20[45]|304|HEAD/.test(method + status), `its ${status} has no body, so give null`);
     const isKnown = answer === null || isSchema(answer) || isEventStream(answer) || isBinary(answer);
     need(isKnown, `the response ${status} must be a Standard Schema, null, eventStream() or binary()`);
   }

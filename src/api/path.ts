@@ -24,7 +24,7 @@ export function variablesOf(path: string): string[] {
   return path.split(VARIABLE).filter((_, index) => index % 3 === 1);
 }
 
-/** Throws for values that would reach another route, or this one as other values. @internal */
+/** Throws for values that would not arrive as they are. @internal */
 export function fillPath(path: string, textOf: (name: string) => string): string {
   const pieces = path.split(VARIABLE);
   let filled = pieces[0];

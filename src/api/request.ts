@@ -98,7 +98,9 @@ function formOf(pairs: Pair[]): [type: string, body: string | Blob] {
     const file = isBlob(value)
       ? `; filename=${quoted((value as File).name || 'blob')}\r\nContent-Type: ${value.type || 'application/octet-stream'}`
       : '';
-    return [`--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}${file}\r\n\r\n`, value, '\r\n'];
+    // The server takes one byte-order mark off the start of a field.
+    const content = isBlob(value) ? value : value.replace(/^\ufeff/, '$&$&');
+    return [`--${boundary}\r\nContent-Disposition: form-data; name=${quoted(name)}${file}\r\n\r\n`, content, '\r\n'];
   });
   return [`multipart/form-data; boundary=${boundary}`, new Blob([...parts, `--${boundary}--\r\n`])];
 }

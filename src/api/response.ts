@@ -12,11 +12,12 @@ export async function readBody(endpoint: Endpoint, response: Response, maxSize: 
   const fail = (code: string, what: string, body?: unknown): ApiError =>
     new ApiError(code, `${endpoint.method} ${endpoint.path} answered ${response.status}${what}`, response, body);
   const checkSize = (size: number): void => {
-    if (maxSize && size > maxSize) throw fail('ERR_BODY_TOO_LARGE', ` with more than ${maxSize} bytes (maxResponseSize)`);
+    if (maxSize && size > maxSize)
+      throw fail('ERR_BODY_TOO_LARGE', ` with more than ${maxSize} bytes (maxResponseSize)`);
   };
   const unexpected = (body: unknown): ApiError => fail('ERR_UNEXPECTED_BODY', ' with an undeclared body', body);
 
-  if (answer === null || (answer && endpoint.method === 'HEAD')) return void (await response.body?.cancel());
+  if (answer === null) return void (await response.body?.cancel());
   if (isEventStream(answer) && type === 'text/event-stream') return eventsOf(response, checkSize, unexpected);
   const chunks: Uint8Array<ArrayBuffer>[] = [];
   let size = 0;

@@ -75,3 +75,26 @@ test('the API page makes a real request, under a prefix and a strict policy, and
     assert.ok(text.includes(markup(place)), place);
   assert.deepEqual([await page.title(), await page.locator('#injected').count(), faults], [markup('title'), 0, []]);
 });
+
+test("the API page sends a form's list and file as the endpoint reads them", async (t) => {
+  const form = z.object({ sizes: z.array(z.number()).default([3, 4]), file: z.file() });
+  const upload = endpoint('POST', '/files', { form, responses: { 200: z.string() } });
+  const app = new web.Application();
+  app.addRoutes([
+    web.implement(upload, async ({ body }) => ({
+      status: 200,
+      body: `${body.sizes.join('+')} ${await body.file.text()}`,
+    })),
+  ]);
+  web.addApiDocs(app, { pagePath: '/' });
+  const page = await (await launchBrowser(t)).newPage();
+  await page.goto((await serve(t, app)).makeUrl('/').href);
+  await page.locator('.opblock-summary-control').click();
+  await page.getByRole('button', { name: 'Try it out' }).click();
+  await page
+    .locator('input[type=file]')
+    .setInputFiles({ name: 'a.txt', mimeType: 'text/plain', buffer: Buffer.from('abc') });
+  const answered = page.waitForResponse('**/files');
+  await page.getByRole('button', { name: 'Execute' }).click();
+  assert.equal(await (await answered).json(), '3+4 abc');
+});

@@ -153,8 +153,8 @@ export function dateReviver(outline: JsonSchema): ((value: unknown) => unknown) 
 function withDates(value: unknown, shape: Shape): unknown {
   const { kinds } = shape;
   if (typeof value === 'string') return (kinds.has('date') && !kinds.has('string') && toDate(value)) || value;
-  if (Array.isArray(value))
-    return kinds.has('array') ? value.map((item, index) => withDates(item, shape.item(index))) : value;
-  if (typeof value !== 'object' || value === null || !kinds.has('object')) return value;
+  if (typeof value !== 'object' || value === null || !kinds.has(Array.isArray(value) ? 'array' : 'object'))
+    return value;
+  if (Array.isArray(value)) return value.map((item, index) => withDates(item, shape.item(index)));
   return Object.fromEntries(Object.entries(value).map(([name, each]) => [name, withDates(each, shape.member(name))]));
 }

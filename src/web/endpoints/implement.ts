@@ -1,4 +1,11 @@
-import { type Binary, type Endpoint, type EventStream, isEndpoint, type TextParams } from '../../api/endpoint.ts';
+import {
+  type Binary,
+  type Endpoint,
+  type EventStream,
+  isEndpoint,
+  type StatusOf,
+  type TextParams,
+} from '../../api/endpoint.ts';
 import type { InputOf, OutputOf } from '../../api/schema.ts';
 import type { BodyInit } from '../../body/get-payload.ts';
 import { ArgumentError, kindOf } from '../../errors/errors.ts';
@@ -43,8 +50,8 @@ interface OneOfDeclaredStatuses<Statuses> {
 type Reply<Answers> =
   | {
       [Status in keyof Answers]: Answers[Status] extends null
-        ? { status: Status; body?: null; headers?: HeadersInit }
-        : { status: Status; body: ReplyBody<Answers[Status]>; headers?: HeadersInit };
+        ? { status: StatusOf<Status>; body?: null; headers?: HeadersInit }
+        : { status: StatusOf<Status>; body: ReplyBody<Answers[Status]>; headers?: HeadersInit };
     }[keyof Answers]
   | { status: OneOfDeclaredStatuses<keyof Answers>; body?: unknown; headers?: HeadersInit };
 

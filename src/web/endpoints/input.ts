@@ -5,6 +5,7 @@ import type { Schema } from '../../api/schema.ts';
 import { plainIssues, type StandardResult, type StandardSchema } from '../../body/json.ts';
 import { URLENCODED } from '../../body/urlencoded.ts';
 import { ArgumentError } from '../../errors/errors.ts';
+import { isError } from '../../errors/kinds.ts';
 import { isJsonType } from '../../http/media-type.ts';
 import type { Request } from '../request/request.ts';
 import { HTTPBadRequest, HTTPUnprocessableEntity, HTTPUnsupportedMediaType } from '../response/exceptions/statuses.ts';
@@ -15,6 +16,8 @@ import { type InputError, problemOptions } from './problem.ts';
 export type Input = Record<InputError['in'], unknown>;
 type Result = StandardResult<unknown>;
 type Reader = (request: Request) => Result | Promise<Result>;
+
+const STACK_OVERFLOW = 'Maximum call stack size exceeded';
 
 export function check(schema: Schema, value: unknown): Result | Promise<Result> {
   return (schema as StandardSchema)['~standard'].validate(value);
@@ -45,8 +48,13 @@ export function inputReader(endpoint: Endpoint): (request: Request) => Promise<I
     };
     let errors: InputError[] | undefined;
     for (const { part, read } of readers) {
-      let result = read(request);
-      if (isPending(result)) result = await result;
+      let result: ReturnType<Reader>;
+      try {
+        result = read(request);
+        if (isPending(result)) result = await result;
+      } catch (error) {
+        result = asIssue(error);
+      }
       if (!result.issues) input[part] = result.value;
       else
         errors = [
@@ -116,7 +124,7 @@ function jsonReader(schema: Schema): Reader {
     // Any site can make a browser post text/plain, so JSON must say that it is JSON.
     const isJson = request.field('content-type') === 'application/json' || isJsonType(request.contentType);
     if (!isJson) throw wrongType('application/json');
-    return request.json().then(validate, asIssue);
+    return request.json().then(validate);
   };
 }
 
@@ -126,13 +134,9 @@ function formReader(schema: Schema): Reader {
     const isForm = request.contentType === URLENCODED || request.contentType === 'multipart/form-data';
     if (!isForm && hasBody(request)) throw wrongType(`${URLENCODED} or multipart/form-data`);
     const pairs: [string, Sent][] = [];
-    try {
-      for (const [name, value] of await request.post()) {
-        if (typeof value === 'string') pairs.push([name, value]);
-        else pairs.push([name, new File([await value.read()], value.filename, { type: value.contentType })]);
-      }
-    } catch (error) {
-      return asIssue(error);
+    for (const [name, value] of await request.post()) {
+      if (typeof value === 'string') pairs.push([name, value]);
+      else pairs.push([name, new File([await value.read()], value.filename, { type: value.contentType })]);
     }
     return checkPairs(schema, fields, pairs);
   };
@@ -154,5 +158,7 @@ function wrongType(wanted: string): Error {
 /** A body that cannot be parsed is bad input like any other. One that is too large keeps its own status. */
 function asIssue(error: unknown): Result {
   if (error instanceof HTTPBadRequest) return { issues: [{ message: error.detail }] };
+  // A recursive schema follows a value as deep as it goes.
+  if (isError(error) && error.message === STACK_OVERFLOW) return { issues: [{ message: 'It is nested too deeply' }] };
   throw error;
 }

@@ -116,13 +116,16 @@ export class Shape {
   readonly #root: JsonSchema;
   readonly #nodes: readonly JsonSchema[];
   readonly #leaves: JsonSchema[] = [];
+  /** The shapes within one root that have a single node, since walking a large value comes to each many times. */
+  readonly #known: Map<JsonSchema, Shape>;
   /** JSON's types, `date`, `bigint` and `file`. Empty if nothing is known. */
   readonly kinds = new Set<string>();
   /** The strings that are allowed by name. `kinds` has `string` only if others are too. */
   readonly words = new Set<unknown>();
 
-  constructor(root: JsonSchema, nodes: readonly JsonSchema[] = [root]) {
+  constructor(root: JsonSchema, nodes: readonly JsonSchema[] = [root], known = new Map<JsonSchema, Shape>()) {
     this.#root = root;
+    this.#known = known;
     this.#nodes = nodes;
     const all = new Set(nodes);
     for (const node of all) {
@@ -176,9 +179,10 @@ export class Shape {
   }
 
   #inner(pick: (leaf: JsonSchema) => JsonSchema | boolean | undefined): Shape {
-    return new Shape(
-      this.#root,
-      this.#leaves.map(pick).filter((node) => typeof node === 'object'),
-    );
+    const nodes = this.#leaves.map(pick).filter((node) => typeof node === 'object');
+    if (nodes.length > 1) return new Shape(this.#root, nodes, this.#known);
+    const shape = this.#known.get(nodes[0]) ?? new Shape(this.#root, nodes, this.#known);
+    this.#known.set(nodes[0], shape);
+    return shape;
   }
 }

@@ -114,10 +114,16 @@ export class Operations {
     const root = convert(endpoint, body, 'input');
     const schema = this.#whole(body, root, 'input');
     if (endpoint.json) return { required: !takesNothing(body), content: { 'application/json': { schema } } };
-    const hasFiles = JSON.stringify(root).includes('"format":"binary"');
+    const shape = new Shape(root);
+    // Without this, Swagger UI sends a list as one value with commas.
+    const lists = shape.names.filter(
+      (name) => shape.member(name).kinds.has('array') && !hasFiles(shape.member(name).schema),
+    );
+    const encoding = Object.fromEntries(lists.map((name) => [name, { style: 'form', explode: true }]));
+    const media = { schema, ...(lists.length > 0 && { encoding }) };
     return {
       required: true,
-      content: { ...(!hasFiles && { [URLENCODED]: { schema } }), 'multipart/form-data': { schema } },
+      content: { ...(!hasFiles(root) && { [URLENCODED]: media }), 'multipart/form-data': media },
     };
   }
 
@@ -159,6 +165,10 @@ function convert({ method, path }: Endpoint, schema: Schema, side: Side): JsonSc
   throw failure(
     "use one that has ~standard.jsonSchema, as Zod's and ArkType's do; wrap Valibot's in toStandardJsonSchema from @valibot/to-json-schema",
   );
+}
+
+function hasFiles(schema: JsonSchema): boolean {
+  return JSON.stringify(schema).includes('"format":"binary"');
 }
 
 /** JSON Schema cannot say that a whole value is optional, so the schema is asked. */

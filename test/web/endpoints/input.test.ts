@@ -112,6 +112,11 @@ test("a browser's form is read, with an empty file input as no file", async (t) 
   assert.equal((await send('/', json('{}'))).status, 415);
 });
 
+test('a value that is nested too deeply for its schema is bad input', async (t) => {
+  const { send } = await serveRecorder(t, endpoint('POST', '/', { json: z.json(), responses }));
+  assert.deepEqual(await blamed(await send('/', json('['.repeat(100_000) + ']'.repeat(100_000)))), ['body']);
+});
+
 test('the answer to bad input stays small', async (t) => {
   const body = z.record(z.string(), z.array(z.string()));
   const { send } = await serveRecorder(t, endpoint('POST', '/', { json: body, responses }));
@@ -147,6 +152,7 @@ test('mistakes throw where they are written', () => {
     ['GET', '/', { responses: {} }, /must have a status/],
     ['GET', '/', { responses: { default: null } }, /default is no status/],
     ['GET', '/', { responses: { 204: schema } }, /give null/],
+    ['HEAD', '/', { responses: { 200: schema } }, /give null/],
     ['GET', '/', { responses: { 200: 'text' } }, /the response 200 must be/],
     ['GET', '/{key}', { params: schema }, /must be the path's variables, not id/],
     ['GET', '/:id', {}, /write \{id\}/],
