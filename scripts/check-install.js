@@ -23,12 +23,15 @@ const PROGRAM = `(async () => {
     await ws.sendStr('hello');
     return ws;
   });
+  const ping = api.endpoint('GET', '/ping', { responses: { 204: null } });
+  app.addRoutes([web.implement(ping, () => ({ status: 204 }))]);
   const server = await testing.TestServer.start(app);
   const session = new client.ClientSession({ baseUrl: server.makeUrl('/'), cookies: { a: 'b' } });
   const user = await (await session.get('/users/42')).json();
   const { contentType } = await session.get('/file');
   const greeting = await (await session.wsConnect('/ws')).receiveStr();
-  console.log(...user, contentType, greeting, typeof redis.redisBackend, typeof otel.AiowireInstrumentation);
+  const { status } = await api.createClient({ ping }, { session }).ping();
+  console.log(...user, contentType, greeting, status, typeof redis.redisBackend, typeof otel.AiowireInstrumentation);
   await session.close();
   await server.close();
 })();`;
@@ -47,7 +50,7 @@ function check(project, source, typescript) {
   run(project, 'npm', 'install', '--no-audit', '--no-fund', '--prefer-offline', '--loglevel=error', source, ...tools);
   for (const [file, load] of Object.entries(LOADERS)) {
     writeFileSync(join(project, file), [...Object.entries(ENTRIES).map(load), PROGRAM].join('\n'));
-    assert.equal(run(project, process.execPath, file), '42 b application/json hello function function\n');
+    assert.equal(run(project, process.execPath, file), '42 b application/json hello 204 function function\n');
   }
   assert.match(run(project, join(project, 'node_modules/.bin/aiowire'), '--version'), new RegExp(manifest.version));
   for (const file of ['consumer.ts', 'tsconfig.json']) cpSync(join('test/types', file), join(project, file));

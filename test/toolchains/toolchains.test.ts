@@ -159,3 +159,14 @@ test('a bundler finds every dependency', async () => {
   const missing = Object.keys(manifest.dependencies).filter((name) => !files.includes(`node_modules/${name}/`));
   assert.deepEqual(missing, []);
 });
+
+test('aiowire/api bundles for a browser, and leaves out what is not used', async () => {
+  const sizeOf = async (name) => {
+    const stdin = { contents: `export { ${name} } from 'aiowire/api';`, resolveDir: plain };
+    // For a browser, esbuild fails at any import of Node's.
+    const { outputFiles } = await esbuild.build({ stdin, bundle: true, minify: true, format: 'esm', write: false });
+    return outputFiles[0].contents.length;
+  };
+  const [client, error] = [await sizeOf('createClient'), await sizeOf('ApiError')];
+  assert.ok(client < 10_000 && error < 1000, `${client} and ${error} bytes`);
+});

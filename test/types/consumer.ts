@@ -1,5 +1,7 @@
 // Compiled, never run. Each `@ts-expect-error` is a mistake that must not compile.
 import { ClientSession, type MultiDictProxy } from 'aiowire';
+import { createClient, endpoint } from 'aiowire/api';
+import { AiowireInstrumentation } from 'aiowire/otel';
 import { makeMockedRequest, TestClient } from 'aiowire/testing';
 import * as web from 'aiowire/web';
 
@@ -87,3 +89,11 @@ export async function useClients(): Promise<number> {
   (await (await session.get('/')).json()).id;
   return (await client.get('/')).status;
 }
+
+// The smaller entry points
+const ping = endpoint('GET', '/ping', { responses: { 204: null } });
+const pinger = createClient({ ping }, { baseUrl: 'http://127.0.0.1:8080' });
+export const pinged: Promise<{ status: 204 }> = pinger.ping();
+// @ts-expect-error: no such endpoint
+pinger.pong();
+new AiowireInstrumentation().disable();
