@@ -1,6 +1,6 @@
 // Header fields below the public interface are flat lists, [name, value, name, value, ...]. Received lists hold
 // one character for each byte; lists to be sent hold text, which goes out as UTF-8. A byte that is not
-// UTF-8 stands in such text as a lone surrogate, U+DC00 plus the byte, which only the client's connections send.
+// UTF-8 stands in such text as a lone surrogate, U+DC00 plus the byte.
 import { Buffer, isUtf8 } from 'node:buffer';
 import { CIMultiDict, CIMultiDictProxy, type MultiDictInit } from '../collections/multidict.ts';
 import type { Entries } from '../collections/multidict-view.ts';

@@ -1,13 +1,11 @@
 // Sends a request upstream, with everything that a client does for its user turned off, and relays the answer.
 import { AsyncIterablePayload } from '../body/stream-payloads.ts';
-import type { RequestOptions } from '../client/call/request-options.ts';
+import { type RequestOptions, SKIP_JAR } from '../client/call/request-options.ts';
 import { TCPConnector } from '../client/connector/tcp-connector.ts';
-import { DummyCookieJar } from '../client/cookies/abstract-jar.ts';
 import { ServerTimeoutError } from '../client/errors/connection-errors.ts';
 import { ClientError } from '../client/errors/request-errors.ts';
 import { ClientResponse } from '../client/message/response.ts';
 import { ClientSession } from '../client/session/session.ts';
-import { ArgumentError } from '../errors/errors.ts';
 import { hasField, withoutFields } from '../http/field-lists.ts';
 import { endToEndFields, unreadBody, upgradeFields } from '../web/adapters/relay/outgoing.ts';
 import { type RelayedHead, RelayedResponse, RelayedTunnel, sendable } from '../web/adapters/relay/responses.ts';
@@ -33,9 +31,6 @@ export class Forwarder {
   readonly #session: ClientSession;
 
   constructor(session = ownSession()) {
-    if (!(session.cookieJar instanceof DummyCookieJar)) {
-      throw new ArgumentError('The session of proxyHandler needs a DummyCookieJar, or callers would share cookies');
-    }
     this.#session = session;
   }
 
@@ -64,12 +59,11 @@ export class Forwarder {
 function ownSession(): ClientSession {
   return new ClientSession({
     connector: new TCPConnector({ limit: 0 }),
-    cookieJar: new DummyCookieJar(),
     timeout: { totalMs: 0, sockReadMs: SILENCE_MS, sockWriteMs: SILENCE_MS },
   });
 }
 
-function optionsFor(request: Request, upgrade: string[]): RequestOptions {
+function optionsFor(request: Request, upgrade: string[]): RequestOptions & { [SKIP_JAR]: true } {
   const { exchange } = request.context;
   const body = unreadBody(request);
   const size = exchange.head.contentLength;
@@ -80,6 +74,7 @@ function optionsFor(request: Request, upgrade: string[]): RequestOptions {
     // Reading the body draws our own 100, so the peer gets it when the upstream has given one.
     expect100: exchange.awaitsContinue,
     signal: request.signal,
+    [SKIP_JAR]: true,
     encoded: true,
     skipAutoHeaders: AUTO_HEADERS,
     autoDecompress: false,

@@ -120,8 +120,8 @@ for (const [name, start] of Object.entries(PROXIES)) {
           }
         });
 
-        test('keeps repeated and UTF-8 headers of the answer', async (t) => {
-          const headers = { 'Set-Cookie': ['a=1', 'b=2'], 'X-Text': [UTF8] };
+        test('keeps repeated and non-ASCII headers of the answer', async (t) => {
+          const headers = { 'Set-Cookie': ['a=1', 'b=2'], 'X-Text': [UTF8, LATIN1] };
           const send = (await open(t, (_req, res) => res.writeHead(200, headers).end())).sender(major);
           const { values } = await send('GET', '/');
           assert.deepEqual([values('set-cookie'), values('x-text')], Object.values(headers));

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { PassThrough } from 'node:stream';
 import { describe, test } from 'node:test';
-import { ClientSession, DummyCookieJar } from 'aiowire';
+import { ClientSession, cacheMiddleware } from 'aiowire';
 import * as web from 'aiowire/web';
 import { CARRIERS } from '../support/carriers.ts';
 import { captureLogs } from '../support/logs.ts';
@@ -28,7 +28,7 @@ async function recording(t, { answer = OK, path = '', middlewares = [], ...optio
 }
 
 function sessionFor(t, options?) {
-  const session = new ClientSession({ cookieJar: new DummyCookieJar(), ...options });
+  const session = new ClientSession(options);
   t.after(() => session.close());
   return session;
 }
@@ -128,12 +128,20 @@ describe('cookies', () => {
     );
   });
 
-  test('are not left to a session with a jar', async (t) => {
-    const { logged } = captureLogs(t);
-    const proxy = await recording(t, { answer, session: sessionFor(t, { cookieJar: undefined }) });
-    assert.equal((await proxy.ask('GET /')).status, 500);
-    assert.match((await logged(/Error handling/)).err.message, /DummyCookieJar/);
-  });
+  for (const [kind, middlewares] of Object.entries({ plain: [], caching: [cacheMiddleware({ shared: true })] })) {
+    test(`neither enter nor leave the jar of a ${kind} session`, async (t) => {
+      const session = sessionFor(t, { middlewares, cookies: { mine: '1' } });
+      const proxy = await recording(t, { answer, session });
+      for (const headers of [{}, {}, { Connection: 'Upgrade', Upgrade: 'echo' }]) {
+        assert.equal((await proxy.ask('GET /', headers)).headers['set-cookie'], 'user=ada');
+      }
+      await session.get(at(proxy.upstream));
+      assert.deepEqual(
+        proxy.seen.map(({ headers }) => headers.cookie),
+        [undefined, undefined, undefined, 'mine=1'],
+      );
+    });
+  }
 });
 
 for (const carrier of ['HTTP/1.1', 'HTTP/2']) {

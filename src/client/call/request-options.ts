@@ -74,6 +74,9 @@ export interface RequestOptions extends SharedOptions {
   traceRequestCtx?: unknown;
 }
 
+/** A key among a request's options: it is made for someone else, so the jar is neither read nor written. @internal */
+export const SKIP_JAR = Symbol('skip the jar');
+
 /** @internal */
 export const SHARED_OPTIONS: OptionKinds<SharedOptions> = {
   headers: 'object',

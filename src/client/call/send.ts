@@ -121,7 +121,7 @@ function handlerAt(index: number, call: Call): ClientHandler {
 async function sendWithCookies(call: Call, request: ClientRequest): Promise<ClientResponse> {
   const jar = request.session.cookieJar;
   const response = await send(call, request, fieldsToSend(request));
-  if (hasField(response.fields, 'set-cookie')) {
+  if (!request.plan.skipsJar && hasField(response.fields, 'set-cookie')) {
     const result = jar.updateCookies(response.cookies.values(), response.url);
     onRejection(result, (error) => call.failInCallback(error));
   }
@@ -131,7 +131,7 @@ async function sendWithCookies(call: Call, request: ClientRequest): Promise<Clie
 /** The request's fields, with one Cookie field: the jar's cookies, except where the request has its own of that name. */
 export function fieldsToSend(request: ClientRequest): FieldList {
   const { fields } = request;
-  if (!(request.session.cookieJar.size > 0 || hasField(fields, 'cookie'))) return fields;
+  if (request.plan.skipsJar || !(request.session.cookieJar.size > 0 || hasField(fields, 'cookie'))) return fields;
   const own = valuesOf(fields, 'cookie').filter((value) => value !== '');
   const ownNames = own.flatMap((value) => value.split(';')).map((pair) => trimOws(pair.split('=', 1)[0]));
   const pairs: string[] = [];

@@ -22,6 +22,7 @@ export interface RequestPlan {
   /** Whether the session's credentials are meant for this origin. */
   readonly isTrusted: boolean;
   readonly isRedirectedAway: boolean;
+  readonly skipsJar?: boolean;
   /** The `host:port` of a CONNECT. */
   readonly tunnelTo?: string;
 }

@@ -7,7 +7,7 @@ import { fieldsOf, hasField, withoutFields } from '../../http/field-lists.ts';
 import { type FieldList, isNamed, OutgoingHeaders } from '../../http/fields.ts';
 import { type Credentials, type HttpUrl, pathOf } from '../../http/url.ts';
 import type { CallSettings } from '../call/defaults.ts';
-import type { RequestOptions } from '../call/request-options.ts';
+import { type RequestOptions, SKIP_JAR } from '../call/request-options.ts';
 import { cookieHeaderOf } from '../cookies/abstract-jar.ts';
 import { checkedMethod, ORIGIN_FIELDS, type RequestPlan } from '../message/request.ts';
 import { RequestBody } from '../message/request-body.ts';
@@ -53,7 +53,8 @@ export class RequestBuilder {
       if (entry !== undefined) fields = [...fields, 'Authorization', basicAuthorization(entry)];
     }
     const body = payload && new RequestBody(payload);
-    return { method: checkedMethod(method), url, fields, body, isTrusted, isRedirectedAway: false };
+    const skipsJar = options !== undefined && SKIP_JAR in options;
+    return { method: checkedMethod(method), url, fields, body, isTrusted, isRedirectedAway: false, skipsJar };
   }
 
   /** The same list for as long as the session's headers stay the same, so that connections can reuse its text. */

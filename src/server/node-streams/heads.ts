@@ -1,7 +1,6 @@
 // Heads that someone else parses and writes, held to the rules of our own HTTP/1.1 codec.
-import { Buffer } from 'node:buffer';
 import { HttpProcessingError } from '../../http/errors.ts';
-import { type FieldList, isNamed } from '../../http/fields.ts';
+import { encodeFieldText, type FieldList, isNamed } from '../../http/fields.ts';
 import { trimOws } from '../../http/grammar.ts';
 import type { RequestHead } from '../../http/request-head.ts';
 import { escapeHighBytes, isAuthority, splitTarget, targetTooLong } from '../../http/request-target.ts';
@@ -91,5 +90,5 @@ function checkSizes(target: string, size: number, fields: FieldList, limits: Con
 
 /** Outgoing text as carriers want it: one character for each byte of its UTF-8, and no white space around it. */
 export function asByteString(text: string): string {
-  return trimOws(BEYOND_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text);
+  return trimOws(BEYOND_ASCII.test(text) ? encodeFieldText(text).toString('latin1') : text);
 }
