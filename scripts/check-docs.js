@@ -43,7 +43,9 @@ function* typeErrors() {
   }
   const compilerOptions = { strict: true, module: 'nodenext', target: 'es2023', types: ['node'], noEmit: true };
   Object.assign(compilerOptions, { allowImportingTsExtensions: true, skipLibCheck: true });
-  writeFileSync(join(SAMPLES, 'tsconfig.json'), JSON.stringify({ compilerOptions, include: ['.', '../examples'] }));
+  // The samples are named by a pattern: as a folder, theirs would be passed over for its leading dot.
+  const include = ['*.ts', '../examples'];
+  writeFileSync(join(SAMPLES, 'tsconfig.json'), JSON.stringify({ compilerOptions, include }));
   const tsc = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', SAMPLES], { encoding: 'utf8' });
   rmSync(SAMPLES, { recursive: true });
   if (tsc.status !== 0) yield tsc.stdout + tsc.stderr;

@@ -4,6 +4,7 @@ import { readEntryPoints } from './declarations.js';
 
 // A short name such as `get` is on many pages, so where it is declared says which of them to look at first.
 const PAGES_BY_SOURCE = [
+  [/\/api\/|endpoints/, ['endpoints']],
   [/websocket/, ['websockets']],
   [/realtime|redis|event-stream|message\/events/, ['events']],
   [/testing/, ['testing']],

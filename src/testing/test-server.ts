@@ -8,7 +8,7 @@ import { Server } from '../web/serving/server.ts';
 /** A runner's options and a site's. `port` defaults to a free one, and `shutdownTimeoutMs` to a second. */
 export interface TestServerOptions extends AppRunnerOptions, TCPSiteOptions {}
 
-const SITE_OPTIONS = ['host', 'port', ...Object.keys(SITE_KINDS)];
+const SITE_OPTIONS = ['host', 'port', 'reusePort', ...Object.keys(SITE_KINDS)];
 
 /** An application, or one bare handler, served on a loopback port. */
 export class TestServer {

@@ -3,13 +3,8 @@ import { parseHttpDate } from '../../http/dates.ts';
 import { sleep } from '../../runtime/cancellation.ts';
 import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
 import type { ClientMiddleware } from '../call/request-options.ts';
-import {
-  ClientConnectionError,
-  ClientConnectorError,
-  ClientSSLError,
-  ConnectionTimeoutError,
-  ServerFingerprintMismatch,
-} from '../errors/connection-errors.ts';
+import { ClientConnectorError, ConnectionTimeoutError } from '../errors/connection-errors.ts';
+import { isTransient } from '../errors/transient.ts';
 import type { ClientRequest } from '../message/request.ts';
 import type { ClientResponse } from '../message/response.ts';
 
@@ -74,7 +69,7 @@ export function retryMiddleware(options: RetryOptions = {}): ClientMiddleware {
       } catch (error) {
         const wasNotSent = error instanceof ClientConnectorError || error instanceof ConnectionTimeoutError;
         const isSafe = (mayRepeat || wasNotSent) && request.replayable;
-        if (attempt > retries || !isSafe || !mayPass(error) || request.signal.aborted) throw error;
+        if (attempt > retries || !isSafe || !isTransient(error) || request.signal.aborted) throw error;
         outcome = { error };
       }
       await onRetry?.({ request, attempt, delayMs, ...outcome });
@@ -82,15 +77,6 @@ export function retryMiddleware(options: RetryOptions = {}): ClientMiddleware {
       await sleep(delayMs, { signal: request.signal });
     }
   };
-}
-
-function mayPass(error: unknown): boolean {
-  if (error instanceof ClientSSLError) return error.systemCode === 'ECONNRESET';
-  return (
-    error instanceof ClientConnectionError &&
-    !(error instanceof ServerFingerprintMismatch) &&
-    error.code !== 'ERR_CLIENT_CLOSED'
-  );
 }
 
 /** A date is measured against the response's own, since the two clocks may differ. */

@@ -9,9 +9,12 @@ import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from '../running/r
 import type { Server } from '../serving/server.ts';
 
 /** A runner's options, without those about connections, which are the host's. */
-export type AdapterOptions = Omit<AppRunnerOptions, 'http2' | 'headTimeoutMs' | 'keepaliveTimeoutMs'>;
+export type AdapterOptions = Omit<
+  AppRunnerOptions,
+  'http2' | 'headTimeoutMs' | 'keepaliveTimeoutMs' | 'maxConnections'
+>;
 
-const { http2, headTimeoutMs, keepaliveTimeoutMs, ...kinds } = APP_RUNNER_KINDS;
+const { http2, headTimeoutMs, keepaliveTimeoutMs, maxConnections, ...kinds } = APP_RUNNER_KINDS;
 
 /** @internal */
 export const ADAPTER_KINDS: OptionKinds<AdapterOptions> = kinds;
