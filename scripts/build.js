@@ -27,6 +27,17 @@ const keepClassNames = {
   }),
 };
 
+/** An `import` of node:util reads all its lazy members, which loads worker threads and more that we never use. */
+const spareUtil = {
+  name: 'spare-util',
+  renderChunk: (code) => ({
+    code: code.replace(/^import (\{[\w, ]*\}) from "node:util";/m, (_, names) => {
+      return `const ${names.replaceAll(' as ', ': ')} = process.getBuiltinModule("node:util");`;
+    }),
+    map: null,
+  }),
+};
+
 const bundle = (entries, plugins, output) =>
   build({
     input: Object.fromEntries(entries.map((name) => [name, `src/${name}.ts`])),
@@ -47,7 +58,7 @@ const { status } = spawnSync('tsc', { stdio: 'inherit', shell: true });
 if (status !== 0) process.exit(status ?? 1);
 
 await Promise.all([
-  bundle([...ENTRIES, COMMAND], [keepLoader, keepClassNames], { dir: 'dist' }),
+  bundle([...ENTRIES, COMMAND], [keepLoader, keepClassNames, spareUtil], { dir: 'dist' }),
   bundle(ENTRIES, [keepClassNames], { dir: 'dist/cjs', format: 'cjs', strict: true, esModule: true }),
 ]);
 copyFileSync(`src/runtime/${LOADER}`, `dist/${LOADER}`);
