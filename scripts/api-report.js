@@ -1,7 +1,9 @@
 // The public interface as one text, api-report.txt: what each entry point exports, and every declaration that those
 // names lead to, without comments. `--write` updates it and the docs' index; otherwise a difference is an error.
+// So is an export or an option without a doc comment.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { describeInterface } from './declarations.js';
+import { missingDocComments } from './doc-comments.js';
 import { exportIndex } from './export-index.js';
 
 const REPORT = 'api-report.txt';
@@ -21,5 +23,10 @@ for (const [path, text] of [
     console.error(`${path} is out of date. If the change is meant, run \`npm run api\` and commit the result.`);
     process.exit(1);
   }
+}
+const missing = missingDocComments();
+if (missing.length > 0) {
+  console.error(`These have no doc comment:\n\n${missing.join('\n')}`);
+  process.exit(1);
 }
 console.log(`${REPORT} is current: ${declarations.length} declarations.`);

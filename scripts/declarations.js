@@ -5,17 +5,22 @@ import { dirname, join } from 'node:path';
 
 const DECLARATION = /^(export )?(?:declare )?(?:abstract )?(class|interface|type|function|const) ([\w$]+)/;
 const LINK = /^(import|export) (type )?(?:\{([^}]*)\}|\*)(?: from '([^']*)')?;/;
+/** Stands for a doc comment, at the start of the line that it describes. */
+const DOCUMENTED = '¶';
 const modules = new Map();
 
 function readModule(path) {
   if (modules.has(path)) return modules.get(path);
   const module = { declared: new Map(), imported: new Map(), exported: new Map(), stars: [] };
   modules.set(path, module);
-  const text = readFileSync(path, 'utf8').replace(/^ *\/\*\*[\s\S]*?\*\/\n|^\/\/.*\n?|^ *#private;\n/gm, '');
-  for (const statement of text.trim().split(/\n(?=[a-z])/)) {
+  const text = readFileSync(path, 'utf8')
+    .replace(/^\/\/.*\n?|^ *#private;\n/gm, '')
+    .replace(/^ *\/\*\*[\s\S]*?\*\/\n/gm, DOCUMENTED);
+  for (const marked of text.trim().split(new RegExp(`\n(?=${DOCUMENTED}*[a-z])`))) {
+    const statement = marked.replaceAll(DOCUMENTED, '');
     const [, exported, kind, name] = DECLARATION.exec(statement) ?? [];
     if (name !== undefined) {
-      const body = statement.replace(/^(export )?(declare )?/, '');
+      const body = marked.replace(/(export )?(declare )?(?=[a-z])/, '');
       module.declared.set(name, [...(module.declared.get(name) ?? []), body]);
       if (exported) module.exported.set(name, { path, name, typeOnly: kind === 'interface' || kind === 'type' });
     } else readLink(module, path, LINK.exec(statement));
@@ -39,7 +44,8 @@ function exportsOf(path) {
   return new Map([...stars.flatMap((star) => [...exportsOf(star)]), ...exported]);
 }
 
-function resolve({ path, name }) {
+/** Where a name is declared, and the declaration's text with its doc comments marked. */
+export function resolve({ path, name }) {
   const module = readModule(path);
   if (module.declared.has(name)) return { path, name, text: module.declared.get(name).join('\n') };
   const next = module.imported.get(name) ?? exportsOf(path).get(name);
@@ -54,13 +60,13 @@ export function readEntryPoints() {
   return Object.fromEntries(typed.map(([subpath, target]) => [name + subpath.slice(1), exportsOf(typesOf(target))]));
 }
 
-/** The text of the given declarations and of all that they mention, ordered by name. */
+/** The given declarations and all that they mention, ordered by name. */
 export function reachableDeclarations(references) {
   const found = new Map();
   const queue = references.map(resolve);
   for (const { path, name, text } of queue) {
     if (found.has(`${name} ${path}`)) continue;
-    found.set(`${name} ${path}`, text);
+    found.set(`${name} ${path}`, { path, name, text });
     const { declared, imported } = readModule(path);
     const mentioned = [...new Set(text.match(/[\w$]+/g))].filter((word) => declared.has(word) || imported.has(word));
     queue.push(...mentioned.map((word) => resolve({ path, name: word })).filter(Boolean));
@@ -71,7 +77,8 @@ export function reachableDeclarations(references) {
 /** The text of api-report.txt for the build in dist/, and the declarations in it. */
 export function describeInterface() {
   const entries = readEntryPoints();
-  const declarations = reachableDeclarations(Object.values(entries).flatMap((exports) => [...exports.values()]));
+  const references = Object.values(entries).flatMap((exports) => [...exports.values()]);
+  const declarations = reachableDeclarations(references).map(({ text }) => text.replaceAll(DOCUMENTED, ''));
 
   const lists = Object.entries(entries).map(([entry, exports]) => {
     const lines = [...exports].map(([name, { typeOnly }]) => `  ${name}${typeOnly ? ' (type)' : ''}`);

@@ -4,8 +4,16 @@ import { readEntryPoints } from './declarations.js';
 
 // A short name such as `get` is on many pages, so where it is declared says which of them to look at first.
 const PAGES_BY_SOURCE = [
+  [/otel/, ['observability']],
   [/\/api\/|endpoints/, ['endpoints']],
   [/websocket/, ['websockets']],
+  [/realtime\/upgrade/, ['client-advanced']],
+  [/middlewares\/cache/, ['cache']],
+  [/middlewares\/session|redis\/(?:session|scripts)/, ['sessions']],
+  [/middlewares\/(?:auth|csrf|rate-limit|security-headers)|redis\/rate/, ['security']],
+  [/proxy\/handler/, ['proxy']],
+  [/adapters/, ['adapters']],
+  [/server\/http2/, ['http2']],
   [/realtime|redis|event-stream|message\/events/, ['events']],
   [/testing/, ['testing']],
   [/client\/errors/, ['client-errors']],
@@ -19,6 +27,7 @@ const PAGES_BY_SOURCE = [
   [/body|data-queue|disposition/, ['bodies', 'multipart']],
   [/routing|route-|url-dispatcher/, ['routing']],
   [/static/, ['static-files']],
+  [/request-id/, ['logging']],
   [/middlewares|compression|origins/, ['middlewares']],
   [/logging|access-log/, ['logging']],
   [/handler/, ['routing', 'middlewares']],
@@ -34,8 +43,10 @@ const describes = (page, name) =>
     .match(/`[^`\n]+`/g)
     ?.some((code) => code.split(/[^\w$]+/).includes(name));
 
-function pageOf(name, path) {
+/** A type need not be named anywhere. Then it goes under the page that its source file points to. */
+function pageOf(name, path, typeOnly) {
   const likely = PAGES_BY_SOURCE.filter(([source]) => source.test(path)).flatMap(([, pages]) => pages);
+  if (typeOnly) return likely.find((each) => describes(each, name)) ?? likely[0] ?? OTHER_PAGES[0];
   const page = [...likely, ...OTHER_PAGES, ...ALL_PAGES].find((each) => describes(each, name));
   if (page === undefined) throw new Error(`No page describes \`${name}\` (${path})`);
   return page;
@@ -45,7 +56,7 @@ export function exportIndex() {
   const sections = Object.entries(readEntryPoints()).map(([entry, exports]) => {
     const byPage = new Map();
     for (const [name, { path, typeOnly }] of [...exports].sort(([a], [b]) => (a < b ? -1 : 1))) {
-      const page = pageOf(name, path);
+      const page = pageOf(name, path, typeOnly);
       byPage.set(page, [...(byPage.get(page) ?? []), typeOnly ? `_\`${name}\`_` : `\`${name}\``]);
     }
     const rows = [...byPage]

@@ -18,7 +18,12 @@ export interface ClientOptions {
   /** Put before each path, so it may end in a prefix. Default: the session's, or in a browser the page's origin. */
   baseUrl?: string | URL;
   /** A `ClientSession`, whose cookies, middlewares and timeouts then apply. */
-  session?: { readonly fetch: Fetch; readonly baseUrl?: URL | undefined };
+  session?: {
+    /** Makes each request. */
+    readonly fetch: Fetch;
+    /** Used where the client has no `baseUrl` of its own. */
+    readonly baseUrl?: URL | undefined;
+  };
   /** Default: the session's, or the global one. */
   fetch?: Fetch;
   /** Sent with every call. */

@@ -23,7 +23,7 @@ export interface FormDataOptions {
   charset?: string;
   /** Percent-encode names and filenames in a multipart form. By default they go out as browsers send them. */
   quoteFields?: boolean;
-  /** Send multipart even if every field is text. */
+  /** Send multipart even if every field is text. Default `false`. */
   multipart?: boolean;
   /** The multipart boundary. Random by default. */
   boundary?: string;
@@ -32,7 +32,9 @@ export interface FormDataOptions {
 export interface FormFieldOptions {
   /** By default the value's own; for bytes and streams without one, the field's name. */
   filename?: string;
+  /** By default the value's own, or one guessed from the filename. A plain text field is sent without one. */
   contentType?: string;
+  /** Sent as a header; `base64` and `quoted-printable` also encode the value. Default: none. */
   contentTransferEncoding?: 'base64' | 'quoted-printable' | 'binary' | '7bit' | '8bit';
 }
 

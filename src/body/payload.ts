@@ -18,8 +18,9 @@ export interface BodyWriter {
 export interface PayloadOptions {
   /** By default the one in `headers`, else guessed from `filename`, else the payload's own. */
   contentType?: string;
-  /** The name that the payload has as a file in a form. */
+  /** The name that the payload has as a file in a form. Default: a file's own, or none. */
   filename?: string;
+  /** Further headers that describe the payload, as a part of a multipart needs. Default: none. */
   headers?: HeadersInit;
 }
 

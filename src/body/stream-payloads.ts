@@ -6,7 +6,7 @@ import { type ChunkIterable, ChunkIterator, isNodeStream } from './chunk-iterato
 import { type BodyWriter, checkSize, PAYLOAD_OPTIONS, Payload, type PayloadOptions } from './payload.ts';
 
 export interface StreamPayloadOptions extends PayloadOptions {
-  /** The number of bytes to come, if you know it. */
+  /** The number of bytes to come, if you know it. Default: unknown. */
   size?: number;
 }
 

@@ -26,6 +26,7 @@ export interface StreamSource {
 }
 
 export interface StreamReaderOptions {
+  /** Whatever feeds the reader, which pauses and resumes it. Default: none. */
   source?: StreamSource;
   /** The source is paused while this many bytes wait to be read. Default 128 KiB. */
   highWaterMark?: number;

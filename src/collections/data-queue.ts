@@ -12,7 +12,12 @@ export interface DataQueueOptions {
   /** The source is paused while the sizes of the waiting items add up to this. By default it never is. */
   highWaterMark?: number;
   /** Whatever feeds the queue. It is resumed when the queue is half empty again. */
-  source?: { pause(): void; resume(): void };
+  source?: {
+    /** Called when the queue reaches `highWaterMark`. */
+    pause(): void;
+    /** Called when there is room again. */
+    resume(): void;
+  };
 }
 
 /** Items from a producer that pushes to one consumer that pulls. */
@@ -78,7 +83,10 @@ export class DataQueue<T> implements AsyncIterable<T> {
   }
 
   /** The next item. Rejects with `EofStream` after the last. */
-  async read(options?: { signal?: AbortSignal }): Promise<T> {
+  async read(options?: {
+    /** Ends the wait, which rejects with its reason. */
+    signal?: AbortSignal;
+  }): Promise<T> {
     options?.signal?.throwIfAborted();
     while (this.length === 0 && !this.#ended) await this.#wait(options?.signal);
     const entry = this.#entries.shift();

@@ -12,7 +12,7 @@ export interface Entries<V> {
 }
 
 export interface IterationOptions {
-  /** Give only the first entry of each key. */
+  /** Give only the first entry of each key. Default `false`. */
   distinct?: boolean;
 }
 

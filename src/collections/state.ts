@@ -30,6 +30,7 @@ export interface ReadonlyState<S extends Scope> {
   getOne<T>(key: StateKey<S, T>, ...fallback: [] | [NoInfer<T>]): T;
 }
 
+/** The values that an application, a request or a response carries, under typed keys. */
 export class State<S extends Scope> implements ReadonlyState<S> {
   readonly #values: Map<object, unknown>;
 

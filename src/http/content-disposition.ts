@@ -36,7 +36,10 @@ const ENCODED_WORD = /=\?([\w-]+)\?([bq])\?([^?\s]*)\?=(?:[ \t]+(?==\?))?/gi;
 /** Reads as much as makes sense and skips the rest. With `strict`, throws for what it would have skipped. */
 export function parseContentDisposition(
   header: string | undefined,
-  options?: { strict?: boolean },
+  options?: {
+    /** Throws for a malformed header or parameter. Default `false`. */
+    strict?: boolean;
+  },
 ): ContentDisposition {
   const strict = options?.strict ?? false;
   const parameters = new Map<string, string>();

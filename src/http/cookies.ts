@@ -8,15 +8,24 @@ import { decodeFieldValue } from './fields.ts';
 import { checkFieldValue, checkToken, trimOws } from './grammar.ts';
 
 export interface CookieOptions {
-  /** Default `/`. */
+  /** The cookie is sent for this path and those under it. Default `/`. */
   path?: string;
+  /** The cookie is sent to this domain and its subdomains. Default: only to the host that set it. */
   domain?: string;
+  /** When the cookie ends. Without this or `maxAgeMs`, it ends with the browser's session. */
   expires?: Date;
   /** Sent as Max-Age, rounded up to whole seconds. `0` expires the cookie at once. */
   maxAgeMs?: number;
+  /**
+   * Sent only over HTTPS. Default `false`, but `true` where browsers demand it: with a `__Host-` or `__Secure-` name,
+   * `partitioned` or `sameSite: 'None'`.
+   */
   secure?: boolean;
+  /** Hides the cookie from a page's scripts. Default `false`. */
   httpOnly?: boolean;
+  /** Whether requests from other sites carry the cookie. By default it is not sent, and the browser decides. */
   sameSite?: 'Strict' | 'Lax' | 'None' | 'strict' | 'lax' | 'none';
+  /** The browser keeps a separate cookie for each site that embeds yours. Default `false`. */
   partitioned?: boolean;
 }
 

@@ -16,7 +16,9 @@ export interface Origin {
 }
 
 export interface Credentials {
+  /** The name to log in with. */
   readonly username: string;
+  /** Default: empty. */
   readonly password?: string;
 }
 

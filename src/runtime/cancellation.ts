@@ -4,6 +4,7 @@ import type { WorkTracker } from './work.ts';
 
 /** Whatever waits takes a signal, and rejects with its reason when it aborts. */
 export interface Abortable {
+  /** Ends the wait, which rejects with the reason of the signal. */
   signal?: AbortSignal;
 }
 

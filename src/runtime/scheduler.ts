@@ -16,6 +16,7 @@ export interface JobOptions {
   name?: string;
 }
 
+/** A job was refused because `pendingLimit` jobs are waiting already. */
 export class SchedulerFullError extends AiowireError {
   constructor(pendingLimit: number) {
     super('ERR_SCHEDULER_FULL', `${pendingLimit} jobs are waiting already (pendingLimit)`);

@@ -27,7 +27,9 @@ export interface MockedRequestOptions<Params = AnyParams> {
   app?: Application;
   /** Default `127.0.0.1`. */
   remote?: string;
+  /** Whether the request seems to have come over TLS. Default `false`. */
   secure?: boolean;
+  /** Default `HttpVersion11`. */
   version?: HttpVersion;
   /** Aborts `request.signal`, as if the peer had gone. */
   signal?: AbortSignal;

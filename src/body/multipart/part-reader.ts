@@ -84,7 +84,7 @@ export class BodyPartReader implements AsyncIterable<Buffer> {
     return (this.#decoded ?? this.#content).atEof();
   }
 
-  /** The rest of the part, within the size limit of the body that it is in. */
+  /** The rest of the part, within the size limit of the body that it is in. With `decode`, its encodings are undone. */
   async read(options?: Abortable & { decode?: boolean }): Promise<Buffer> {
     return readAll(options?.decode ? this.decoded() : this.#content, options, 'A part');
   }

@@ -25,7 +25,7 @@ export interface MultipartWriterOptions {
 }
 
 export interface MultipartWriteOptions {
-  /** With `false` the body stays open for more parts, as `x-mixed-replace` needs. */
+  /** With `false` the body stays open for more parts, as `x-mixed-replace` needs. Default `true`. */
   closeBoundary?: boolean;
 }
 

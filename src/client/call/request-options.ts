@@ -27,8 +27,9 @@ export interface Progress {
 export interface SharedOptions extends ProxyOptions {
   /** A request's headers replace the session's of the same name. */
   headers?: HeadersInit;
+  /** A session's go into its jar; a request's are sent with that request alone. Default: none. */
   cookies?: CookiesInit;
-  /** Basic authentication. On a request, `null` turns the session's off. */
+  /** Basic authentication. On a request, `null` turns the session's off. Default: none. */
   auth?: Credentials | null;
   /** A request's timeouts replace the session's one by one. */
   timeout?: TimeoutOptions;
@@ -40,11 +41,11 @@ export interface SharedOptions extends ProxyOptions {
   autoDecompress?: boolean;
   /** Which of Accept, Accept-Encoding, User-Agent and Content-Type not to add. */
   skipAutoHeaders?: readonly string[];
-  /** In place of the connector's. */
+  /** TLS settings, which replace the connector's as a whole. Default: the connector's. */
   tls?: ClientTlsOptions | Fingerprint;
-  /** Default `true`, except for `head()`. */
+  /** Follows redirects. Default `true`, except for `head()`. */
   allowRedirects?: boolean;
-  /** Default 10, and 20 for `session.fetch`. */
+  /** The most redirects to follow; `0` for no limit. Default 10, and 20 for `session.fetch`. */
   maxRedirects?: number;
   /** Sends a request again if that is safe, when its reused connection turns out closed. Default `true`. */
   retryConnection?: boolean;
@@ -55,20 +56,23 @@ export interface SharedOptions extends ProxyOptions {
 export interface RequestOptions extends SharedOptions {
   /** Added to the URL's query. A string is sent as it is. */
   params?: QueryInit | string;
+  /** The body: text, bytes, a stream, a payload or a `FormData`. A record, pairs or a multidict is sent as a form. */
   data?: RequestData;
   /** A value to send as JSON. */
   json?: unknown;
-  /** Sends the URL's path and query byte for byte. */
+  /** Sends the URL's path and query byte for byte. Default `false`. */
   encoded?: boolean;
-  /** Compresses the body; `true` is `deflate`. */
+  /** Compresses the body; `true` is `deflate`. Default `false`. */
   compress?: boolean | ContentCoding;
-  /** Sends the body in chunks even if its size is known. */
+  /** Sends the body in chunks even if its size is known. Default `false`. */
   chunked?: boolean;
-  /** Holds the body back until the server agrees, or has been silent for a second. */
+  /** Holds the body back until the server agrees, or has been silent for a second. Default `false`. */
   expect100?: boolean;
   /** Aborts the request and the reading of its response, which reject with its reason. */
   signal?: AbortSignal;
+  /** Called as the request's body is sent, with the bytes so far and the total if it is known. */
   onUploadProgress?: (progress: Progress) => void;
+  /** Called as the response's body arrives, with the bytes so far and the total if it is known. */
   onDownloadProgress?: (progress: Progress) => void;
   /** Handed to the context of each `TraceConfig`. */
   traceRequestCtx?: unknown;

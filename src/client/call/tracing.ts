@@ -79,7 +79,12 @@ export class TraceConfig<Context = TraceContext> {
   readonly onDnsCacheMiss = new TraceSignal<Context, HostParams>();
   readonly #makeContext: (traceRequestCtx: unknown) => Context;
 
-  constructor(options: { traceConfigCtxFactory?: (traceRequestCtx: unknown) => Context } = {}) {
+  constructor(
+    options: {
+      /** Makes the context that the hooks of one call share. Default: `{ traceRequestCtx }`. */
+      traceConfigCtxFactory?: (traceRequestCtx: unknown) => Context;
+    } = {},
+  ) {
     checkOptions('TraceConfig', options, { traceConfigCtxFactory: 'function' });
     this.#makeContext = options.traceConfigCtxFactory ?? ((traceRequestCtx) => ({ traceRequestCtx }) as Context);
   }

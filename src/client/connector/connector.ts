@@ -21,7 +21,7 @@ export interface ConnectorOptions {
   limitPerHost?: number;
   /** How long an idle connection is kept. Default 15,000. */
   keepaliveTimeoutMs?: number;
-  /** Uses every connection for one request only. */
+  /** Uses every connection for one request only. Default `false`. */
   forceClose?: boolean;
 }
 

@@ -18,15 +18,24 @@ import { TlsClient, type TlsPeer } from './tls/handshake.ts';
 import { type ClientTlsOptions, type Fingerprint, TlsSettings } from './tls/settings.ts';
 
 export interface TCPConnectorOptions extends ConnectorOptions {
-  /** The IP address to connect from, with a port if that matters too. */
-  localAddr?: string | { host: string; port?: number };
+  /** The IP address to connect from, with a port if that matters too. Default: the system picks one. */
+  localAddr?:
+    | string
+    | {
+        /** An IP address of this machine. */
+        host: string;
+        /** Default: the system picks one. */
+        port?: number;
+      };
   /** Default 0, for both IP versions. */
   family?: AddressFamily;
+  /** Turns host names into addresses. Default: a `DefaultResolver`, which asks the operating system. */
   resolver?: Resolver;
   /** How long a name's addresses are remembered; 0 for not at all. Default 10,000. */
   ttlDnsCacheMs?: number;
   /** How long an address has before the next is tried beside it; 0 tries them one by one. Default 250. */
   happyEyeballsDelayMs?: number;
+  /** For requests whose session gives none. By default certificates are verified against Node's authorities. */
   tls?: ClientTlsOptions | Fingerprint;
   /** Asked about each address before it is dialled, which behind a proxy is the proxy's. By default all are allowed. */
   allowAddress?: AddressCheck;

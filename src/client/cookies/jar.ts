@@ -17,7 +17,10 @@ export interface CookieJarOptions {
   allowIpHosts?: boolean;
   /** Sends a value in quotes if it holds a space, a comma or the like. By default values go back as they came. */
   quoteCookie?: boolean;
-  /** `http:` origins that may set and get `Secure` cookies, as `localhost` and loopback addresses always may. */
+  /**
+   * `http:` origins that may set and get `Secure` cookies, as `localhost` and loopback addresses always may. Default:
+   * none.
+   */
   treatAsSecureOrigin?: string | URL | readonly (string | URL)[];
 }
 

@@ -3,6 +3,7 @@ import type { Buffer } from 'node:buffer';
 import { hostAndPort } from '../../http/url.ts';
 import { ClientError } from './request-errors.ts';
 
+/** A connection could not be made or was lost, a timeout passed, or the session is closed. */
 export class ClientConnectionError extends ClientError {}
 
 /** The operating system reported a failure; `cause` is its error. */
@@ -16,6 +17,7 @@ export class ClientOSError extends ClientConnectionError {
   }
 }
 
+/** The server, or something on the way to it, reset an open connection. */
 export class ClientConnectionResetError extends ClientOSError {
   constructor(message: string, options?: ErrorOptions) {
     super('ERR_CONNECTION_RESET', message, options);
@@ -35,6 +37,7 @@ export class ClientConnectorError extends ClientOSError {
   }
 }
 
+/** The host's name could not be resolved. */
 export class ClientConnectorDNSError extends ClientConnectorError {
   override readonly code: string = 'ERR_DNS';
 }
@@ -49,6 +52,7 @@ export class UnixClientConnectorError extends ClientConnectorError {
   override readonly code: string = 'ERR_UNIX_CONNECT';
 }
 
+/** The base of the errors of a TLS handshake and of a refused certificate. */
 export class ClientSSLError extends ClientConnectorError {}
 
 /** The TLS handshake failed. */
@@ -61,6 +65,7 @@ export class ClientConnectorCertificateError extends ClientSSLError {
   override readonly code: string = 'ERR_TLS_CERTIFICATE';
 }
 
+/** The server hung up, took too long, or showed another certificate than the pinned one. */
 export class ServerConnectionError extends ClientConnectionError {}
 
 /** The server closed the connection, or reset the stream, without answering. */

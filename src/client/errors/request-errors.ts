@@ -22,17 +22,20 @@ export interface ResponseDetails {
 /** How much of a response's body an error keeps. @internal */
 export const ERROR_BODY_SIZE = 64 * 1024;
 
+/** The base of every error that a failed request rejects with. Its `code` says what went wrong. */
 export class ClientError extends AiowireError {}
 
 /** The URL cannot be requested. */
 export class InvalidURL extends ClientError {}
 
+/** The URL is malformed, or is relative in a session without a `baseUrl`. */
 export class InvalidUrlClientError extends InvalidURL {
   constructor(message: string) {
     super('ERR_INVALID_URL', message);
   }
 }
 
+/** The URL's scheme is not one that the client speaks. */
 export class NonHttpUrlClientError extends InvalidURL {
   constructor(message: string) {
     super('ERR_NON_HTTP_URL', message);
@@ -42,12 +45,14 @@ export class NonHttpUrlClientError extends InvalidURL {
 /** A redirect leads somewhere that cannot be requested. */
 export class RedirectClientError extends ClientError {}
 
+/** A redirect's Location is malformed. */
 export class InvalidUrlRedirectClientError extends RedirectClientError {
   constructor(message: string) {
     super('ERR_INVALID_REDIRECT_URL', message);
   }
 }
 
+/** A redirect's Location has a scheme that the client does not follow. */
 export class NonHttpUrlRedirectClientError extends RedirectClientError {
   constructor(message: string) {
     super('ERR_NON_HTTP_REDIRECT_URL', message);
@@ -97,6 +102,7 @@ export class ContentTypeError extends ClientResponseError {
   }
 }
 
+/** There were more redirects than `maxRedirects`. `history` lists them. */
 export class TooManyRedirects extends ClientResponseError {
   constructor(message: string, details: ResponseDetails) {
     super('ERR_TOO_MANY_REDIRECTS', message, details);

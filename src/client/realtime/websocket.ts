@@ -40,7 +40,7 @@ type HandshakeOption = (typeof HANDSHAKE_OPTIONS)[number];
 
 /** A request's options, `timeout` and `signal` among them, apply to the handshake alone. */
 export interface WSConnectOptions extends WebSocketOptions, Pick<RequestOptions, HandshakeOption> {
-  /** The Origin header, for a server that wants one. */
+  /** The Origin header, for a server that wants one. Default: none. */
   origin?: string;
 }
 

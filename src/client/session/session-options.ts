@@ -5,7 +5,7 @@ import type { BaseConnector } from '../connector/connector.ts';
 import type { AbstractCookieJar } from '../cookies/abstract-jar.ts';
 
 export interface ClientSessionOptions extends SharedOptions {
-  /** What relative URLs resolve against. A path must end in a slash. */
+  /** What relative URLs resolve against. A path must end in a slash. Default: none. */
   baseUrl?: string | URL;
   /** Default: a `TCPConnector` of the session's own. */
   connector?: BaseConnector;
@@ -13,6 +13,7 @@ export interface ClientSessionOptions extends SharedOptions {
   connectorOwner?: boolean;
   /** Default: a `CookieJar` of the session's own. */
   cookieJar?: AbstractCookieJar;
+  /** Hooks that are told of each step of each request. Default: none. */
   traceConfigs?: readonly AnyTraceConfig[];
   /** Takes proxies from the environment, and credentials from the netrc file. Default `false`. */
   trustEnv?: boolean;

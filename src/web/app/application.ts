@@ -21,7 +21,7 @@ export interface ApplicationOptions extends Partial<BodyLimits> {
   middlewares?: readonly Middleware[];
   /** Limits for jobs. Without them, a sub-application shares its parent's scheduler. */
   scheduler?: SchedulerOptions;
-  /** Puts the traceback in a 500's body. Never in production. */
+  /** Puts the traceback in a 500's body. Never in production. Default `false`. */
   debug?: boolean;
 }
 
@@ -32,6 +32,7 @@ const KINDS: OptionKinds<ApplicationOptions> = {
   debug: 'boolean',
 };
 
+/** A web application: its routes, middlewares, state, and hooks for start-up and shutdown. `runApp` serves it. */
 export class Application {
   readonly router: UrlDispatcher = new UrlDispatcher();
   readonly state = new State<'app'>();

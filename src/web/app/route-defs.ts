@@ -33,6 +33,7 @@ function define(method: string, path: string, register: RouteDef['register']): R
   return { method, path, register };
 }
 
+/** Defines a route for `app.addRoutes`. The method `*` stands for every method. */
 export function route<Path extends string>(
   method: string,
   path: Path,
@@ -43,17 +44,25 @@ export function route<Path extends string>(
   return define(method.toUpperCase(), path, (router) => [router.addRoute(method, path, handler, options)]);
 }
 
+/** Defines a GET route for `app.addRoutes`. It serves HEAD too, unless `allowHead` is `false`. */
 export const get: DefineGet<RouteDef> = (path, handler, options) => {
   checkHandler('GET', handler);
   return define('GET', path, (router) => [router.addGet(path, handler, options)]);
 };
+/** Defines a HEAD route for `app.addRoutes`. */
 export const head: Define<RouteDef> = (...rest) => route('HEAD', ...rest);
+/** Defines a POST route for `app.addRoutes`. */
 export const post: Define<RouteDef> = (...rest) => route('POST', ...rest);
+/** Defines a PUT route for `app.addRoutes`. */
 export const put: Define<RouteDef> = (...rest) => route('PUT', ...rest);
+/** Defines a PATCH route for `app.addRoutes`. */
 export const patch: Define<RouteDef> = (...rest) => route('PATCH', ...rest);
+/** Defines an OPTIONS route for `app.addRoutes`. */
 export const options: Define<RouteDef> = (...rest) => route('OPTIONS', ...rest);
+/** Defines a DELETE route for `app.addRoutes`. */
 const deleteRoute: Define<RouteDef> = (...rest) => route('DELETE', ...rest);
 
+/** Defines the routes of a `View` class for `app.addRoutes`. */
 export function view<Path extends string>(
   path: Path,
   viewClass: ViewClass<PathParams<Path>>,
@@ -62,6 +71,7 @@ export function view<Path extends string>(
   return define('*', path, (router) => router.addView(path, viewClass, options));
 }
 
+/** Defines routes for `app.addRoutes` that serve the files of `directory` under `prefix`. */
 function staticFiles(prefix: string, directory: string | URL, options?: StaticOptions & RouteSettings): RouteDef {
   return define('GET', prefix, (router) => [...router.addStatic(prefix, directory, options)]);
 }

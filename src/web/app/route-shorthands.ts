@@ -3,6 +3,7 @@ import type { PathParams } from '../routing/path-params.ts';
 import type { ResourceOptions, Route, RouteSettings } from '../routing/resource.ts';
 
 export interface RouteOptions<Params = AnyParams> extends ResourceOptions, RouteSettings {
+  /** Decides on a request with an Expect header before its body is sent. By default `100-continue` is granted. */
   expectHandler?: ExpectHandler<Params>;
 }
 

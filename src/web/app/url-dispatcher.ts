@@ -27,7 +27,7 @@ import { type GetRouteOptions, type RouteOptions, type RouteParams, RouteShortha
 import { warnIfHidden, warnOfForeignSyntax } from './route-warnings.ts';
 
 export interface MountOptions {
-  /** Puts `namespace:` before the names of the routes inside. */
+  /** Puts `namespace:` before the names of the routes inside. Default: none. */
   namespace?: string;
 }
 

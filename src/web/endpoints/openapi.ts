@@ -13,15 +13,34 @@ type Members = Readonly<Record<string, unknown>>;
 /** What a document says besides its endpoints. Each is OpenAPI's object of that name. */
 export interface OpenApiOptions {
   /** Default `{ title: 'API', version: '0' }`. */
-  info?: Members & { title: string; version: string };
+  info?: Members & {
+    /** The API's name. */
+    title: string;
+    /** The version of your API, not of OpenAPI. */
+    version: string;
+  };
   /** Where the API is. Default: at the root of the origin that serves the document. */
-  servers?: readonly (Members & { url: string })[];
+  servers?: readonly (Members & {
+    /** What the paths are relative to. */
+    url: string;
+  })[];
   /** By name, such as `{ bearer: { type: 'http', scheme: 'bearer' } }`. */
-  securitySchemes?: Readonly<Record<string, Members & { type: string }>>;
+  securitySchemes?: Readonly<
+    Record<
+      string,
+      Members & {
+        /** Such as `http`, `apiKey` or `oauth2`. */
+        type: string;
+      }
+    >
+  >;
   /** For the endpoints that have no `security` of their own. Default: none. */
   security?: Security;
   /** The order of the tags, and their descriptions. */
-  tags?: readonly (Members & { name: string })[];
+  tags?: readonly (Members & {
+    /** As in the `tags` of an endpoint. */
+    name: string;
+  })[];
 }
 
 /** An OpenAPI 3.1 document, as plain data. */

@@ -10,16 +10,17 @@ import { HTTPForbidden } from '../response/exceptions/statuses.ts';
 import { Response } from '../response/response.ts';
 
 export interface CorsOptions {
+  /** The origins whose pages may call: a list such as `['https://app.example.com']`, a test, or `'*'` for all. */
   origins: Origins;
   /** Default: whichever method the browser asks for. */
   methods?: readonly string[];
   /** Request headers that pages may send. Default: whichever the browser asks for. */
   allowHeaders?: readonly string[];
-  /** Response headers that pages may read, beyond the standard few. */
+  /** Response headers that pages may read, beyond the standard few. Default: none. */
   exposeHeaders?: readonly string[];
   /** Lets pages send cookies. Default false. */
   credentials?: boolean;
-  /** How long a browser may remember a preflight. */
+  /** How long a browser may remember a preflight. Default: the browser's own time. */
   maxAgeMs?: number;
 }
 

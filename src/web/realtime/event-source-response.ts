@@ -13,10 +13,11 @@ import { StreamResponse } from '../response/stream-response.ts';
 export interface EventSourceResponseOptions {
   /** A comment goes out after this much silence, so that proxies keep the connection. Default 15 s. */
   keepAliveMs?: number;
-  /** Tells the peer, at the start, how long to wait before it reconnects. */
+  /** Tells the peer, at the start, how long to wait before it reconnects. Default: not sent. */
   retryMs?: number;
   /** Bytes that may pile up from sends that did not wait for a slow peer. Default 16 MiB; past it, the peer is cut off. */
   maxSendQueueSize?: number;
+  /** Added to the response's headers. Default: none. */
   headers?: HeadersInit;
 }
 

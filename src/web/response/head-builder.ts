@@ -16,7 +16,9 @@ import type { ResponseHead } from '../../server/exchange.ts';
 export interface StreamResponseOptions {
   /** Default 200. */
   status?: number;
+  /** The words after the status. Default: the status's usual ones, such as `OK`. */
   reason?: string;
+  /** A record, pairs or a multidict. Default: none. */
   headers?: HeadersInit;
 }
 

@@ -15,7 +15,9 @@ import type { StreamResponseOptions } from './head-builder.ts';
 import { type RequestEnd, STREAM_RESPONSE_KINDS, StreamResponse } from './stream-response.ts';
 
 export interface ResponseOptions extends StreamResponseOptions {
+  /** The body as text, in place of `body`. Default: none. */
   text?: string;
+  /** The body as bytes, a stream, a file or any other payload, in place of `text`. Default: none. */
   body?: BodyInit;
   /** Default: `text/plain` for text, `application/octet-stream` for bytes, and a payload's own. */
   contentType?: string;
@@ -177,6 +179,7 @@ export class Response extends StreamResponse {
   }
 }
 
+/** A response whose body is `data` as JSON. */
 export function jsonResponse(data: unknown, options?: JsonResponseOptions): Response {
   const content = serializeJson(data, options?.dumps);
   let response: Response;

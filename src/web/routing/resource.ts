@@ -35,6 +35,7 @@ export interface RouteSettings {
 export const ROUTE_SETTING_KINDS = { middlewares: 'array', clientMaxSize: 'amount' } as const;
 
 export interface UrlOptions {
+  /** Added to the URL as its query. Default: none. */
   query?: QueryInit;
 }
 
@@ -99,8 +100,11 @@ export abstract class Resource<Params = AnyParams> implements Iterable<Route> {
     method: string,
     handler: Handler<Params>,
     options: {
+      /** Decides on a request with an Expect header before its body is sent. By default `100-continue` is granted. */
       expectHandler?: ExpectHandler<Params>;
+      /** They run inside the application's middlewares. The first is the outermost. Default: none. */
       middlewares?: readonly Middleware[];
+      /** The most bytes of a body that are gathered in memory; `0` for no limit. Default: the application's. */
       clientMaxSize?: number;
     } = {},
   ): Route {

@@ -29,8 +29,9 @@ export interface RunAppOptions extends AppRunnerOptions, SiteOptions, Abortable 
   port?: number;
   /** Lets other processes listen on the same TCP port, as for a `TCPSite`. Default false. */
   reusePort?: boolean;
-  /** A Unix socket. With it or `sock`, TCP is served only if `host` or `port` is given too. */
+  /** A Unix socket. With it or `sock`, TCP is served only if `host` or `port` is given too. Default: none. */
   path?: string;
+  /** A socket that is bound already, such as `{ fd: 3 }` from systemd. Default: none. */
   sock?: BoundSocket;
   /** Serves from this many processes, each of which runs the main script again. Default 0: from this one. */
   workers?: number;

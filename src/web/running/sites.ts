@@ -7,6 +7,7 @@ import { Listener, type ServerTlsOptions } from '../../server/listener.ts';
 import { BaseRunner } from './runner.ts';
 
 export interface SiteOptions {
+  /** Serves HTTPS, with Node's options for a TLS server such as `cert` and `key`. Default: plain HTTP. */
   tls?: ServerTlsOptions;
   /** Serves HTTP/2 beside HTTP/1.1: by ALPN with `tls`, by prior knowledge without. Default: the runner's, or off. */
   http2?: boolean | Http2Options;
@@ -27,6 +28,7 @@ export interface TCPSiteOptions extends SiteOptions {
 }
 
 export interface UnixSiteOptions extends SiteOptions {
+  /** Where the socket file is made. */
   path: string;
 }
 
@@ -102,6 +104,7 @@ export function tcpTarget(host = '127.0.0.1', port = 8080, reusePort = false): T
   return { host, port, reusePort };
 }
 
+/** Listens on a TCP host and port. */
 export class TCPSite extends BaseSite {
   readonly #port: number;
 
@@ -138,6 +141,7 @@ export function unixTarget(path: string): ListenTarget {
 /** A socket that is bound already: a descriptor, as systemd passes one, or a listening `net.Server` to take over. */
 export type BoundSocket = { fd: number } | NetServer;
 
+/** Listens on a socket that is bound already. */
 export class SockSite extends BaseSite {
   constructor(runner: BaseRunner, sock: BoundSocket, options: SiteOptions = {}) {
     checkOptions('SockSite', options, SITE_KINDS);

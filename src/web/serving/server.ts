@@ -28,14 +28,19 @@ export interface ServerOptions extends Partial<ConnectionLimits>, Partial<BodyLi
   maxConnections?: number;
   /** Makes `request.signal` ambient under the handler. Default false. */
   handlerCancellation?: boolean;
-  /** Puts the traceback in a 500's body. Never in production. */
+  /** Puts the traceback in a 500's body. Never in production. Default `false`. */
   debug?: boolean;
   /** Takes this server's records in place of `aiowire.server`. */
   logger?: Logger;
   /** Takes this server's access lines in place of `aiowire.access`; `false` turns them off. */
   accessLog?: Logger | false;
+  /** The layout of an access line. Default `%a %t "%r" %s %b "%{Referer}i" "%{User-Agent}i"`. */
   accessLogFormat?: string;
-  accessLogClass?: new (logger: Logger, logFormat: string) => AbstractAccessLogger;
+  /** Writes the access records your own way. By default each is a line in `accessLogFormat`. */
+  accessLogClass?: new (
+    logger: Logger,
+    logFormat: string,
+  ) => AbstractAccessLogger;
 }
 
 /** @internal */

@@ -31,7 +31,7 @@ export interface StaticOptions extends ResourceOptions {
   appendVersion?: boolean;
   /** Added to every file's response: the place for Cache-Control. */
   headers?: HeadersInit;
-  /** As for `FileResponse`. */
+  /** Bytes read from a file at a time. Default 256 KiB. */
   chunkSize?: number;
 }
 

@@ -8,7 +8,10 @@ import { InvalidUrlClientError } from '../../errors/request-errors.ts';
 import { type ClientTlsOptions, type Fingerprint, TlsSettings } from '../tls/settings.ts';
 
 export interface ProxyOptions {
-  /** An `http:`, `https:` or `socks5:` URL, which may hold credentials. `null` means none, whatever else says. */
+  /**
+   * An `http:`, `https:` or `socks5:` URL, which may hold credentials. `null` means none, whatever else says. Default:
+   * none, or the environment's with `trustEnv`.
+   */
   proxy?: string | URL | null;
   /** In place of the credentials in the proxy's URL. */
   proxyAuth?: Credentials;

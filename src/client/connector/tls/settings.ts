@@ -28,13 +28,19 @@ export interface ClientTlsOptions {
   ca?: Pem | readonly Pem[];
   /** A client certificate, with its `key`. */
   cert?: Pem;
+  /** The private key of `cert`, unless that holds it. */
   key?: Pem;
   /** A client certificate and its key as PKCS #12. */
   pfx?: Uint8Array;
+  /** Opens an encrypted `key` or `pfx`. */
   passphrase?: string;
+  /** Lists of revoked certificates. Default: none. */
   crl?: Pem | readonly Pem[];
+  /** The cipher suites to offer, in OpenSSL's notation. Default: Node's. */
   ciphers?: string;
+  /** The oldest TLS version to accept. Default: Node's, `tls.DEFAULT_MIN_VERSION`. */
   minVersion?: SecureVersion;
+  /** The newest TLS version to offer. Default: Node's, `tls.DEFAULT_MAX_VERSION`. */
   maxVersion?: SecureVersion;
   /** From `tls.createSecureContext`, in place of all the options above. */
   secureContext?: SecureContext;
@@ -42,6 +48,7 @@ export interface ClientTlsOptions {
   servername?: string;
   /** `false` accepts any certificate, and so any impostor. Default `true`. */
   rejectUnauthorized?: boolean;
+  /** Returns an error if the certificate is not for this host. Default: the function of that name in `node:tls`. */
   checkServerIdentity?: (hostname: string, certificate: PeerCertificate) => Error | undefined;
   /** Checked as well as the authorities. */
   fingerprint?: Fingerprint;

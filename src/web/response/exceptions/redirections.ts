@@ -22,34 +22,42 @@ export abstract class HTTPMove extends HTTPRedirection {
   }
 }
 
+/** Status 300. */
 export class HTTPMultipleChoices extends HTTPMove {
   static override readonly statusCode: number = 300;
 }
 
+/** Status 301. A client may follow it with a GET. */
 export class HTTPMovedPermanently extends HTTPMove {
   static override readonly statusCode: number = 301;
 }
 
+/** Status 302. A client may follow it with a GET. */
 export class HTTPFound extends HTTPMove {
   static override readonly statusCode: number = 302;
 }
 
+/** Status 303. The client follows it with a GET. */
 export class HTTPSeeOther extends HTTPMove {
   static override readonly statusCode: number = 303;
 }
 
+/** Status 304. It has no body. */
 export class HTTPNotModified extends HTTPRedirection {
   static override readonly statusCode: number = 304;
 }
 
+/** Status 305. */
 export class HTTPUseProxy extends HTTPMove {
   static override readonly statusCode: number = 305;
 }
 
+/** Status 307. The client keeps its method and body. */
 export class HTTPTemporaryRedirect extends HTTPMove {
   static override readonly statusCode: number = 307;
 }
 
+/** Status 308. The client keeps its method and body. */
 export class HTTPPermanentRedirect extends HTTPMove {
   static override readonly statusCode: number = 308;
 }
