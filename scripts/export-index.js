@@ -21,6 +21,7 @@ const PAGES_BY_SOURCE = [
     /client\/(?:session|call\/(?:request-options|timeout)|message\/(?:response|links|request-body))|http\/url/,
     ['client', 'client-advanced'],
   ],
+  [/message\/timings|opening-report/, ['client']],
   [/client\/connector/, ['client-connections']],
   [/client\/cookies|set-cookie/, ['client-cookies']],
   [/client/, ['client-advanced', 'client']],
