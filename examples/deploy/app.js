@@ -1,4 +1,5 @@
-// The application behind nginx.conf and app.service. Try it with: npx aiowire serve examples/deploy/app.js --workers 2
+// The application behind nginx.conf, app.service and the Dockerfile.
+// Try it with: npx aiowire serve examples/deploy/app.js --workers 2
 import { WSMsgType } from 'aiowire';
 import * as web from 'aiowire/web';
 
