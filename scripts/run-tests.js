@@ -3,11 +3,12 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 
+// Never enters node_modules: the one in test/peers links back to this checkout, so a search there would not end.
 function testFiles(path) {
   if (statSync(path).isFile()) return [path];
-  return readdirSync(path, { recursive: true })
-    .filter((name) => name.endsWith('.test.ts') && !name.includes('node_modules'))
-    .map((name) => join(path, name))
+  return readdirSync(path, { withFileTypes: true })
+    .filter((entry) => (entry.isDirectory() ? entry.name !== 'node_modules' : entry.name.endsWith('.test.ts')))
+    .flatMap((entry) => testFiles(join(path, entry.name)))
     .sort();
 }
 
