@@ -2,9 +2,8 @@
 // Usage: npm run fuzz -- [--seconds 300] [--scale 10] [--seed N] [file...]. With --seed there is one round.
 import { spawnSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { parseArgs } from 'node:util';
+import { testFiles } from './test-files.js';
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
@@ -17,8 +16,8 @@ const { values, positionals } = parseArgs({
 for (const [name, value] of Object.entries(values)) {
   if (!/^[1-9]\d*$/.test(value)) throw new Error(`--${name} takes a whole number above 0, not ${value}`);
 }
-const everyFile = readdirSync('test', { recursive: true }).filter((name) => name.endsWith('.fuzz.test.ts'));
-const files = positionals.length > 0 ? positionals : everyFile.sort().map((name) => join('test', name));
+const everyFile = testFiles('test').filter((name) => name.endsWith('.fuzz.test.ts'));
+const files = positionals.length > 0 ? positionals : everyFile;
 const deadline = Date.now() + values.seconds * 1000;
 const cases = new Map();
 
