@@ -2,10 +2,10 @@
 import { readdirSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { stopAll } from './harness/processes.js';
-import { describeSetup, printResult, publish } from './harness/report.js';
+import { describeSetup, goalTable, printResult, publish } from './harness/report.js';
 import { measure } from './harness/rounds.js';
 
-const FIRST = ['server.js', 'client.js', 'websocket.js', 'bodies.js'];
+const FIRST = ['server.js', 'everyday.js', 'client.js', 'websocket.js', 'bodies.js'];
 const files = new Set([...FIRST, ...readdirSync(new URL('scenarios', import.meta.url))]);
 const modules = await Promise.all([...files].map((name) => import(`./scenarios/${name}`)));
 const ALL = modules.flatMap((module) => Object.values(module).filter(Array.isArray).flat());
@@ -37,4 +37,5 @@ for (const scenario of ALL.filter(({ name }) => positionals.length === 0 || posi
   results.push(await measure(scenario, settings));
   printResult(results.at(-1));
 }
+if (results.length > 1) console.log(`\n${goalTable(results)}`);
 if (values.write) publish(results, setup);

@@ -13,12 +13,14 @@ export const BROWSER_HEADERS = {
 const headerFlags = (headers) => Object.entries(headers).flatMap((pair) => ['-H', pair.join(': ')]);
 
 export async function wrk(server, request, { seconds, warmUpSeconds }) {
-  const { path, method = 'GET', body, expected, pipeline = 1, connections = 64 } = request;
+  const { path, method = 'GET', body, expected, status = 200, pipeline = 1, connections = 64 } = request;
   const headers = { ...BROWSER_HEADERS, ...request.headers };
   const url = server.origin + path;
   const verify = async () => {
-    const answer = Buffer.from(await (await fetch(url, { method, headers, body })).arrayBuffer());
-    assert.ok(answer.equals(Buffer.from(expected)), `Wrong answer: ${answer.subarray(0, 200)}`);
+    const response = await fetch(url, { method, headers, body });
+    const answer = Buffer.from(await response.arrayBuffer());
+    assert.equal(response.status, status);
+    if (status === 200) assert.ok(answer.equals(Buffer.from(expected)), `Wrong answer: ${answer.subarray(0, 200)}`);
   };
   const load = async (duration) => {
     const flags = ['-t1', `-c${connections}`, `-d${duration}s`, '--timeout', '10s', '-s', programPath('wrk.lua')];
@@ -35,6 +37,7 @@ export async function wrk(server, request, { seconds, warmUpSeconds }) {
     ).output();
     const figures = JSON.parse(output.split('\n').at(-1));
     assert.equal(figures.errors, 0, output);
+    assert.equal(figures.refusals, status < 400 ? 0 : figures.requests, output);
     return figures;
   };
   await verify();

@@ -1,7 +1,7 @@
 // Starts the programs of a round, each pinned to a core: what is measured on one, whatever drives it on the other.
-import { spawn } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { createInterface } from 'node:readline';
@@ -14,7 +14,8 @@ const LONGEST_RUN_MS = 120_000;
 const running = new Set();
 const folders = new Set();
 
-export const programPath = (name) => fileURLToPath(new URL(`../programs/${name}`, import.meta.url));
+const inBench = (path) => fileURLToPath(new URL(`../${path}`, import.meta.url));
+export const programPath = (name) => inBench(`programs/${name}`);
 
 /** `nextLine()` gives the program's next line of output, and fails if it has ended. */
 export function start(core, command, ...args) {
@@ -45,8 +46,18 @@ export function start(core, command, ...args) {
   };
 }
 
+/** For the programs that this Node cannot run. uWebSockets.js on npm has no build for a Node later than 20. */
+const RUNTIMES = {
+  'servers/python-aiohttp.py': () => '/usr/bin/python3',
+  'servers/uws.js': () => join(String(execFileSync('sh', [inBench('../scripts/node-lts.sh'), '20'])).trim(), 'node'),
+  'servers/bun.js': () =>
+    readdirSync(inBench('node_modules/@oven'))
+      .map((name) => inBench(`node_modules/@oven/${name}/bin/bun`))
+      .find(existsSync),
+};
+
 export function startProgram(core, name, ...args) {
-  return start(core, name.endsWith('.py') ? '/usr/bin/python3' : process.execPath, programPath(name), ...args);
+  return start(core, RUNTIMES[name]?.() ?? process.execPath, programPath(name), ...args);
 }
 
 /** For programs that print their figures as JSON. */

@@ -35,7 +35,7 @@ function goalRows({ scenario, goals }) {
   ]);
 }
 
-const goalTable = (results) => table(['Scenario', 'Figure', 'aiowire', 'Goal', ''], results.flatMap(goalRows));
+export const goalTable = (results) => table(['Scenario', 'Figure', 'aiowire', 'Goal', ''], results.flatMap(goalRows));
 
 function figureTable({ scenario, figures }) {
   const metrics = Object.keys(Object.values(figures)[0] ?? {});
@@ -52,7 +52,7 @@ export function printResult(result) {
 /** Rewrites the generated part of docs/performance.md, and its chart. */
 export function publish(results, setup) {
   const page = inBench('../docs/performance.md');
-  const text = ['## Goals', goalTable(results), '## Figures', setup, ...results.map(figureTable)].join('\n\n');
+  const text = ['## Figures', setup, ...results.map(figureTable)].join('\n\n');
   const generated = /(?<=<!-- generated -->\n)[\s\S]*(?=<!-- end generated -->)/;
   writeFileSync(
     page,

@@ -10,6 +10,6 @@ end
 
 function done(summary, latency)
   local e = summary.errors
-  io.write(string.format('{"requests":%d,"microseconds":%d,"p99":%d,"errors":%d}\n', summary.requests,
-    summary.duration, latency:percentile(99), e.connect + e.read + e.write + e.status + e.timeout))
+  io.write(string.format('{"requests":%d,"microseconds":%d,"p99":%d,"errors":%d,"refusals":%d}\n', summary.requests,
+    summary.duration, latency:percentile(99), e.connect + e.read + e.write + e.timeout, e.status))
 end

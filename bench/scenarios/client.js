@@ -1,13 +1,17 @@
+import { gzipSync } from 'node:zlib';
 import { folderWith } from '../harness/files.js';
 import { startNginx } from '../harness/nginx.js';
 import { runProgram, SUBJECT } from '../harness/processes.js';
+import { REPORT_20_KB } from '../programs/payloads.js';
 
 const PEER = 'undici.request';
 
-const askForJson =
-  (secure) =>
-  async (name, { warmUpSeconds, seconds }) =>
-    runProgram(SUBJECT, 'clients.js', name, 'json', `${await startNginx({ secure })}/user`, warmUpSeconds, seconds);
+const ask =
+  (job, path, nginxOptions = () => ({})) =>
+  async (name, { warmUpSeconds, seconds }) => {
+    const { origin } = await startNginx(nginxOptions());
+    return runProgram(SUBJECT, 'clients.js', name, job, origin + path, warmUpSeconds, seconds);
+  };
 
 const download = (size) => async (name) =>
   runProgram(
@@ -15,7 +19,7 @@ const download = (size) => async (name) =>
     'clients.js',
     name,
     'stream',
-    `${await startNginx({ root: folderWith(size).folder })}/data.bin`,
+    `${(await startNginx({ root: folderWith(size).folder })).origin}/data.bin`,
     size,
   );
 
@@ -25,14 +29,30 @@ export const clientScenarios = [
     title: 'GET and `json()` from nginx, 64 in flight',
     contenders: ['aiowire', PEER, 'fetch', 'got'],
     goals: [{ metric: 'requests/s', peer: PEER, atLeast: 1.2 }],
-    run: askForJson(false),
+    run: ask('json', '/user'),
   },
   {
     name: 'client-tls',
     title: 'the same over TLS',
     contenders: ['aiowire', PEER],
     goals: [{ metric: 'requests/s', peer: PEER, atLeast: 1.1 }],
-    run: askForJson(true),
+    run: ask('json', '/user', () => ({ secure: true })),
+  },
+  {
+    name: 'client-gzip',
+    title: 'GET of 20 KB of gzipped JSON, where undici has its decompress interceptor',
+    contenders: ['aiowire', PEER],
+    goals: [{ metric: 'requests/s', peer: PEER, atLeast: 1.3 }],
+    run: ask('gzip', '/report', () => ({
+      root: folderWith(gzipSync(JSON.stringify(REPORT_20_KB)), 'report.gz').folder,
+    })),
+  },
+  {
+    name: 'client-post',
+    title: 'POST of 1 KB of JSON',
+    contenders: ['aiowire', PEER],
+    goals: [{ metric: 'requests/s', peer: PEER, atLeast: 1.4 }],
+    run: ask('post', '/user'),
   },
   {
     name: 'download',

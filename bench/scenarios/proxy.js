@@ -12,7 +12,7 @@ export const proxyScenarios = [
     contenders: ['aiowire', PEER],
     goals: [{ metric: 'requests/s', peer: PEER, atLeast: 1.5 }],
     async run(name, settings) {
-      const proxy = await startServer('servers/proxy.js', name, await startNginx({}));
+      const proxy = await startServer('servers/proxy.js', name, (await startNginx({})).origin);
       return wrk(proxy, { path: '/user', expected: '{"id":"42","name":"Ada"}' }, settings);
     },
   },

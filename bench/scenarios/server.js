@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { memoryHolding } from '../harness/connection-memory.js';
 import { folderWith } from '../harness/files.js';
 import { h2load, wrk } from '../harness/load.js';
+import { startNginx } from '../harness/nginx.js';
 import { DRIVER, runProgram, SUBJECT, startServer } from '../harness/processes.js';
 
 const PROGRAMS = {
@@ -13,6 +14,8 @@ const PROGRAMS = {
   Express: 'express.js',
   aiohttp: 'python-aiohttp.py',
   'bare node:net': 'net.js',
+  'uWebSockets.js': 'uws.js',
+  Bun: 'bun.js',
 };
 const serve = (name, ...args) => startServer(`servers/${PROGRAMS[name]}`, ...args);
 
@@ -46,12 +49,16 @@ function staticScenario(name, size, connections, atLeast) {
   return {
     name: `static-${name.toLowerCase().replace(' ', '')}`,
     title: `a static file of ${name}, ${connections} connections`,
-    contenders: ['aiowire', '@fastify/static'],
+    contenders: ['aiowire', '@fastify/static', 'nginx'],
     goals: [{ metric: 'requests/s', peer: '@fastify/static', atLeast }],
     async run(contender, settings) {
       const expected = randomBytes(size);
-      const server = await serve(contender, 'files', folderWith(expected).folder);
-      return wrk(server, { path: '/files/data.bin', expected, connections }, settings);
+      const { folder } = folderWith(expected);
+      const [server, path] =
+        contender === 'nginx'
+          ? [await startNginx({ root: folder, core: SUBJECT }), '/data.bin']
+          : [await serve(contender, 'files', folder), '/files/data.bin'];
+      return wrk(server, { path, expected, connections }, settings);
     },
   };
 }
@@ -60,16 +67,24 @@ export const serverScenarios = [
   {
     name: 'json',
     title: '`GET /users/{id}` answering JSON from an async handler, five browser-like headers, 64 connections',
-    contenders: ['aiowire', 'Fastify', 'Hono', 'Express', 'aiohttp', 'bare node:net'],
+    contenders: ['aiowire', 'Fastify', 'Hono', 'Express', 'aiohttp', 'bare node:net', 'uWebSockets.js', 'Bun'],
     goals: beatsFastify(1.6),
     run: async (name, settings) => wrk(await serve(name, 'json'), USER, settings),
   },
   {
     name: 'pipelined',
     title: 'the same, 16 requests pipelined',
-    contenders: ['aiowire', 'Fastify'],
-    goals: beatsFastify(4),
+    contenders: ['aiowire', 'Fastify', 'uWebSockets.js', 'Bun'],
+    goals: [...beatsFastify(4), { metric: 'requests/s', peer: 'uWebSockets.js', atLeast: 0.7 }],
     run: async (name, settings) => wrk(await serve(name, 'json'), { ...USER, pipeline: 16 }, settings),
+  },
+  {
+    name: 'no-keep-alive',
+    title: 'the same, with a new connection for each request',
+    contenders: ['aiowire', 'Fastify'],
+    goals: [{ metric: 'requests/s', peer: 'Fastify', atLeast: 1.25 }],
+    run: async (name, settings) =>
+      wrk(await serve(name, 'json'), { ...USER, headers: { Connection: 'close' } }, settings),
   },
   {
     name: 'api',
@@ -78,7 +93,7 @@ export const serverScenarios = [
     goals: beatsFastify(1.5),
     run: async (name, settings) => wrk(await serve(name, 'api'), ORDER, settings),
   },
-  staticScenario('4 KB', 4000, 64, 1.3),
+  staticScenario('4 KB', 4000, 64, 4),
   staticScenario('10 MB', 10e6, 8, 1),
   {
     name: 'http2',

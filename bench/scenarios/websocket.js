@@ -3,15 +3,16 @@ import { join } from 'node:path';
 import { memoryHolding } from '../harness/connection-memory.js';
 import { DRIVER, programPath, scratchFolder, start, startServer } from '../harness/processes.js';
 
-const contenders = ['aiowire', 'ws'];
-const serve = (name, mode) => startServer(`servers/${name}.js`, 'websocket', mode);
+const PROGRAMS = { aiowire: 'aiowire.js', ws: 'ws.js', 'uWebSockets.js': 'uws.js', Bun: 'bun.js' };
+const contenders = Object.keys(PROGRAMS);
+const serve = (name, mode) => startServer(`servers/${PROGRAMS[name]}`, 'websocket', mode);
 
-function messaging({ name, title, mode, connections, burst, atLeast }) {
+function messaging({ name, title, mode, connections, burst, atLeast, otherGoals = [] }) {
   return {
     name,
     title,
     contenders,
-    goals: [{ metric: 'messages/s', peer: 'ws', atLeast }],
+    goals: [{ metric: 'messages/s', peer: 'ws', atLeast }, ...otherGoals],
     async run(contender, { warmUpSeconds, seconds }) {
       const driver = join(scratchFolder(), 'websocket-load');
       execFileSync('cc', ['-O2', '-Wall', '-Wextra', '-o', driver, programPath('websocket-load.c')]);
@@ -37,6 +38,7 @@ export const webSocketScenarios = [
     connections: 64,
     burst: 16,
     atLeast: 4,
+    otherGoals: [{ metric: 'messages/s', peer: 'uWebSockets.js', atLeast: 1 }],
   }),
   messaging({
     name: 'ws-fan-out',
@@ -50,7 +52,7 @@ export const webSocketScenarios = [
     name: 'ws-idle',
     title: '10,000 idle sockets',
     contenders,
-    goals: [{ metric: 'resident MB', peer: 'ws', atMost: 1.5 }],
+    goals: [{ metric: 'resident MB', peer: 'ws', atMost: 1.1 }],
     run: async (name) => memoryHolding(await serve(name, 'echo'), 'websocket', 10_000),
   },
 ];
