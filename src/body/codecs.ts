@@ -63,6 +63,20 @@ export function createCompressor(coding: ContentCoding, flushEachWrite: boolean)
   return zlib()[COMPRESSORS[coding].stream](flushEachWrite ? { ...options, flush } : options);
 }
 
+/** The content of `bytes` if they are one sound gzip member that holds at most `maxSize`, and nothing else. */
+export function gunzipAtOnce(bytes: Buffer, maxSize: number): Buffer | undefined {
+  const size = bytes.length > 4 ? bytes.readUInt32LE(bytes.length - 4) : 0;
+  if (size === 0 || size > maxSize || bytes.length > maxSize) return undefined;
+  // With a byte to spare, zlib sees that it has finished and asks for no second buffer.
+  const options = { info: true, maxOutputLength: size, chunkSize: Math.max(size + 1, zlib().constants.Z_MIN_CHUNK) };
+  try {
+    const { buffer, engine } = zlib().gunzipSync(bytes, options) as unknown as { buffer: Buffer; engine: ZlibStream };
+    return buffer.length === size && engine.bytesWritten === bytes.length ? buffer : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export function crc32(bytes: Buffer, soFar: number): number {
   return zlib().crc32(bytes, soFar);
 }

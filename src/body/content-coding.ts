@@ -15,8 +15,8 @@ export { CompressingWriter } from './compressing-writer.ts';
 
 export const MAX_CONTENT_CODINGS = 4;
 
-/** Below this size, the trip to the thread pool costs more than the work. */
-const INLINE_SIZE = 4096;
+/** About a millisecond of work on the slowest input. The thread pool would take several times the processor. */
+const INLINE_SIZES = { gzip: 32 * 1024, deflate: 32 * 1024, br: 64 * 1024, zstd: 256 * 1024 };
 
 /** The codings that a Content-Encoding names, in the order they were applied. */
 export function codingsOf(contentEncoding: string): string[] {
@@ -82,5 +82,5 @@ function refused(input: StreamReader, message: string): StreamReader {
 
 /** Compresses a whole body. */
 export function compress(coding: ContentCoding, bytes: Uint8Array | string): Promise<Buffer> {
-  return compressAtOnce(coding, bytes, bytes.length <= INLINE_SIZE);
+  return compressAtOnce(coding, bytes, bytes.length <= INLINE_SIZES[coding]);
 }

@@ -5,7 +5,7 @@ import type { Buffer } from 'node:buffer';
 import { toError } from '../errors/errors.ts';
 import { HttpProcessingError } from '../http/errors.ts';
 import { ByteCollector, EMPTY } from './bytes.ts';
-import { type ContentCoding, crc32, createDecompressor, type ZlibStream } from './codecs.ts';
+import { type ContentCoding, crc32, createDecompressor, gunzipAtOnce, type ZlibStream } from './codecs.ts';
 import type { DecodingBudget } from './decoding-budget.ts';
 import { StreamReader, type StreamSource } from './stream-reader.ts';
 import type { TextMode } from './text.ts';
@@ -13,6 +13,9 @@ import { ZstdFrames } from './zstd-frames.ts';
 
 /** Setting up zlib for one more member is charged like this many bytes of input. */
 const MEMBER_COST = 1024;
+
+/** This much takes under a millisecond to inflate, which is less than the trips to the thread pool would. */
+const INLINE_SIZE = 256 * 1024;
 
 const GZIP_FLAGS = { headerCrc: 2, extra: 4, name: 8, comment: 16, reserved: 0xe0 };
 /** Enough of what follows a member to tell another from stray bytes. */
@@ -68,6 +71,7 @@ export class Decompressor implements StreamSource {
   }
 
   async #decodeMembers(): Promise<void> {
+    if (this.#coding === 'gzip' && this.#decodeAtOnce(await this.#peek(2))) return;
     while ((await this.#peek(2)).length > 0) {
       await (this.#coding === 'gzip' ? this.#decodeGzipMember() : this.#decodeStream());
       // Zero bytes after a member are padding, as gzip(1) has it.
@@ -79,6 +83,16 @@ export class Decompressor implements StreamSource {
       }
       this.#budget.spend(MEMBER_COST);
     }
+  }
+
+  /** For a small body that has all arrived. Anything unusual is left to the long way, which can say what is wrong. */
+  #decodeAtOnce(bytes: Buffer): boolean {
+    const content = this.#input.atEof() ? gunzipAtOnce(bytes, INLINE_SIZE) : undefined;
+    if (content === undefined) return false;
+    if (this.#isLast) this.#budget.earn(content.length);
+    this.#use(bytes.length);
+    this.output.feedData(content);
+    return true;
   }
 
   async #decodeGzipMember(): Promise<void> {

@@ -145,6 +145,11 @@ export class StreamResponse extends ResponseHeadBuilder {
     return byteLength(whole);
   }
 
+  /** For subclasses that have the result at hand. @internal */
+  compressWhole(coding: ContentCoding, whole: Uint8Array): Promise<Uint8Array> {
+    return compress(coding, whole);
+  }
+
   /** For subclasses: writes a body that is not in memory. @internal */
   async writeBody(_writer: BodyWriter, _exchange: Exchange): Promise<void> {}
 
@@ -200,7 +205,7 @@ export class StreamResponse extends ResponseHeadBuilder {
       (whole?.length !== 0 || this.status === 304) &&
       negotiateCompression(request, this, this.#compression);
     if (coding && whole !== undefined)
-      whole = await compress(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
+      whole = await this.compressWhole(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
     else if (coding && this.#hasBody) this.#startCompressor(coding, request, contentLength);
     this.#whole = whole;
     if (whole !== undefined) this.#head = this.finalHead(this.lengthOf(whole, exchange));

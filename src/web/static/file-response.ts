@@ -2,6 +2,7 @@ import { Buffer } from 'node:buffer';
 import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type * as MimeTypes from 'mime-types';
+import type { ContentCoding } from '../../body/codecs.ts';
 import type { BodyWriter } from '../../body/payload.ts';
 import { AiowireError, ArgumentError, kindOf } from '../../errors/errors.ts';
 import { isUrl } from '../../errors/kinds.ts';
@@ -91,10 +92,19 @@ export class FileResponse extends StreamResponse {
   }
 
   /** @internal */
+  override async compressWhole(coding: ContentCoding, whole: Uint8Array): Promise<Uint8Array> {
+    const { compressed, stats } = (this.representation as Representation).file;
+    if (compressed === undefined || whole.length !== stats.size) return super.compressWhole(coding, whole);
+    compressed[coding] ??= super.compressWhole(coding, whole).then((bytes) => new Uint8Array(bytes));
+    // A copy, since an adapter hands the body to code that may change it.
+    return Buffer.from(await compressed[coding]);
+  }
+
+  /** @internal */
   override async writeBody(writer: BodyWriter): Promise<void> {
     const { file } = this.representation as Representation;
     if (this.#stop === undefined) {
-      for await (const chunk of file.chunks(Infinity)) await writer.write(chunk);
+      for await (const chunk of file.chunks({ end: Infinity })) await writer.write(chunk);
       return;
     }
     const buffer = Buffer.allocUnsafeSlow(this.#chunkSize);

@@ -1,13 +1,12 @@
 import type { Stats } from 'node:fs';
 import { crypto } from '../../runtime/lazy.ts';
 import type { OpenFile } from './open-file.ts';
+import { isSettled, isUnchanged } from './stamps.ts';
 
 /** Reading a larger file would hold up its first request for too long. */
 const MAX_HASHED_SIZE = 16 * 1024 * 1024;
 /** Nix writes 1970, buildpacks and zip files 1980, npm 1985, and Bazel the first day of 2000. */
 const FIXED_DATES_END = Date.UTC(2000, 0, 3);
-/** Within one tick of the coarsest file system's clock, a file can change again and keep its stamp. */
-const CLOCK_TICK_MS = 2000;
 const MAX_REMEMBERED = 10_000;
 
 function remember<Value>(map: Map<string, Value>, key: string, value: Value): void {
@@ -17,16 +16,16 @@ function remember<Value>(map: Map<string, Value>, key: string, value: Value): vo
 
 /** What has been worked out from files, for as long as they stay as they are. */
 export class FileMemo<Value> {
-  readonly #entries = new Map<string, { stamp: string; value: Promise<Value> }>();
+  readonly #entries = new Map<string, { stamps: Stats[]; value: Promise<Value> }>();
 
   get(key: string, files: readonly OpenFile[], compute: () => Promise<Value>): Promise<Value> {
-    const stamp = files.map(({ stats }) => [stats.dev, stats.ino, stats.size, stats.mtimeMs, stats.ctimeMs]).join();
+    const stamps = files.map(({ stats }) => stats);
     const known = this.#entries.get(key);
-    if (known?.stamp === stamp) return known.value;
+    if (known?.stamps.every((stats, index) => isUnchanged(stats, stamps[index]))) return known.value;
     this.#entries.delete(key);
     const value = compute();
-    if (files.some(({ stats }) => Math.abs(Date.now() - stats.ctimeMs) < CLOCK_TICK_MS)) return value;
-    remember(this.#entries, key, { stamp, value });
+    if (!stamps.every(isSettled)) return value;
+    remember(this.#entries, key, { stamps, value });
     value.catch(() => this.#entries.delete(key));
     return value;
   }
@@ -38,7 +37,7 @@ const newestDates = new Map<string, number>();
 export function tagOf(path: string, file: OpenFile): Promise<string> {
   return tags.get(path, [file], async () => {
     const { stats } = file;
-    const version = isHashed(stats) ? await digestOf(file.chunks()) : Math.round(stats.mtimeMs * 1000).toString(16);
+    const version = isHashed(stats) ? await digestOf(file.chunks({ reusesBuffer: true })) : Math.round(stats.mtimeMs * 1000).toString(16);
     return `${version}-${stats.size.toString(16)}`;
   });
 }

@@ -4,6 +4,7 @@ import { Buffer } from 'node:buffer';
 import { close, constants, fstat, open, read, type Stats } from 'node:fs';
 import { promisify } from 'node:util';
 import { HTTPForbidden, HTTPNotFound } from '../response/exceptions/statuses.ts';
+import { findKept, isWorthKeeping, type KeptFile, keep } from './kept-files.ts';
 
 const openPath = promisify(open);
 const statDescriptor = promisify(fstat);
@@ -14,39 +15,55 @@ const MISSING = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'ENXIO'];
 
 export class OpenFile {
   readonly stats: Stats;
-  readonly #descriptor: number;
+  /** A descriptor, or what takes its place. */
+  readonly #source: number | KeptFile;
   #closing: Promise<void> | undefined;
 
-  constructor(descriptor: number, stats: Stats) {
-    this.#descriptor = descriptor;
+  constructor(source: number | KeptFile, stats: Stats) {
+    this.#source = source;
     this.stats = stats;
   }
 
   /** Rejects with Node's own errors; `asHttpError` translates them. */
   static async open(path: string, symlink: 'follow' | 'refuse'): Promise<OpenFile> {
+    const kept = findKept(path, symlink);
+    if (kept !== undefined) return new OpenFile(kept, kept.stats);
     const descriptor = await openPath(path, symlink === 'follow' ? FLAGS : FLAGS | constants.O_NOFOLLOW);
+    let file: OpenFile | undefined;
     try {
-      return new OpenFile(descriptor, await statDescriptor(descriptor));
-    } catch (error) {
-      await closeDescriptor(descriptor);
-      throw error;
+      const stats = await statDescriptor(descriptor);
+      const opened = new OpenFile(descriptor, stats);
+      const bytes = isWorthKeeping(stats) ? Buffer.allocUnsafeSlow(stats.size) : undefined;
+      const isRead = bytes !== undefined && (await opened.read(bytes, 0)) === stats.size;
+      file = isRead ? new OpenFile(keep(path, stats, bytes), stats) : opened;
+      return file;
+    } finally {
+      if (file === undefined || file.#source !== descriptor) await closeDescriptor(descriptor);
     }
   }
 
+  /** Where the compressed forms of the whole file are kept, if it is itself. */
+  get compressed(): KeptFile['compressed'] | undefined {
+    return typeof this.#source === 'number' ? undefined : this.#source.compressed;
+  }
+
   /** Returns how many bytes were read. */
-  read(into: Uint8Array, position: number): Promise<number> {
+  read(into: Uint8Array, position: number): number | Promise<number> {
+    const source = this.#source;
+    if (typeof source !== 'number') return source.bytes.copy(into, 0, Math.min(position, source.bytes.length));
     return new Promise((resolve, reject) => {
-      read(this.#descriptor, into, 0, into.length, position, (error, count) =>
+      read(source, into, 0, into.length, position, (error, count) =>
         error ? reject(error) : resolve(count),
       );
     });
   }
 
   /** From the start to the end: the size that the file had when it was opened, unless another is given. */
-  async *chunks(end = this.stats.size): AsyncGenerator<Buffer> {
+  async *chunks({ end = this.stats.size, reusesBuffer = false } = {}): AsyncGenerator<Buffer> {
+    let buffer: Buffer | undefined;
     for (let position = 0; position < end; ) {
-      const buffer = Buffer.allocUnsafe(Math.min(64 * 1024, end - position));
-      const count = await this.read(buffer, position);
+      if (buffer === undefined || !reusesBuffer) buffer = Buffer.allocUnsafe(Math.min(64 * 1024, end));
+      const count = await this.read(buffer.subarray(0, end - position), position);
       if (count === 0) return;
       position += count;
       yield buffer.subarray(0, count);
@@ -61,8 +78,8 @@ export class OpenFile {
     return size === 0 ? count > 0 : count === 0;
   }
 
-  close(): Promise<void> {
-    this.#closing ??= closeDescriptor(this.#descriptor);
+  close(): Promise<void> | undefined {
+    if (typeof this.#source === 'number') this.#closing ??= closeDescriptor(this.#source);
     return this.#closing;
   }
 }

@@ -62,6 +62,6 @@ async function isCurrent(
       pipeline(sibling.chunks(), decoder, () => {}),
       was.size,
     ).catch(() => undefined);
-    return unpacked === (await digestOf(original.chunks()));
+    return unpacked === (await digestOf(original.chunks({ reusesBuffer: true })));
   });
 }

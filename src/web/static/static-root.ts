@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import { ArgumentError } from '../../errors/errors.ts';
 import { isUrl } from '../../errors/kinds.ts';
 import { HTTPNotFound } from '../response/exceptions/statuses.ts';
+import { isKept } from './kept-files.ts';
 
 const resolveLinks = promisify(realpath.native);
 // Windows also reads a colon as a drive or a hidden stream, and drops dots and spaces from a name's end.
@@ -48,8 +49,10 @@ export class StaticRoot {
   async locate(names: readonly string[]): Promise<string> {
     const path = this.spell(names);
     if (path === undefined) throw new HTTPNotFound();
-    const found = await resolveLinks(path);
-    if (this.#followSymlinks || found === this.#realPath + names.join(sep)) return found;
+    const expected = this.#realPath + names.join(sep);
+    // The kernel knows the way to a file that is in use, so asking in place does not wait for a disk.
+    const found = isKept(expected) ? realpathSync.native(path) : await resolveLinks(path);
+    if (this.#followSymlinks || found === expected) return found;
     // A link is in play, perhaps the root's own. Starting again from one root keeps a deploy from coming in between.
     const root = join(await resolveLinks(this.#path), sep);
     this.#realPath = root;
