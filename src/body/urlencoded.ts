@@ -2,6 +2,7 @@
 import { Buffer } from 'node:buffer';
 import { MultiDict } from '../collections/multidict.ts';
 import { percentDecodeBytes } from '../http/percent.ts';
+import { EMPTY } from './bytes.ts';
 import { tooMany } from './faults.ts';
 import { byteOrderMarkOf, decodeAs, decodeText, encodeText, isUtf8Label, isWideLabel, type TextMode } from './text.ts';
 
@@ -19,6 +20,7 @@ export function formatUrlencoded(fields: readonly [string, string][], charset: s
 }
 
 const CHARSET_FIELD = /(?:^|&)_charset_=([\w.:-]{1,40})(?:&|$)/;
+const HIGH_BYTE = /[\x80-\xff]/;
 const NEEDS_DECODING = /[%+\x1b\x80-\xff]/;
 
 /** The charset is the one marked, else the one declared, else that of a `_charset_` field, else UTF-8. */
@@ -34,14 +36,28 @@ export function parseUrlencoded(
     return parseFields(Buffer.from(text).toString('latin1'), 'utf-8', maxFields, mode);
   }
   const text = bytes.toString('latin1');
-  return parseFields(text, declaredCharset ?? CHARSET_FIELD.exec(text)?.[1], maxFields, mode);
+  return parseFields(text, declaredCharset ?? charsetFieldOf(text), maxFields, mode);
+}
+
+function charsetFieldOf(text: string): string | undefined {
+  return text.includes('_charset_=') ? CHARSET_FIELD.exec(text)?.[1] : undefined;
 }
 
 /** `text` has one character for each byte. */
 function parseFields(text: string, charset: string | undefined, maxFields: number, mode: TextMode): MultiDict {
   // An unknown charset is refused whether or not this body happens to need it.
-  decodeAs(Buffer.alloc(0), charset, mode);
+  if (!isUtf8Label(charset)) decodeAs(EMPTY, charset, mode);
+  let isEscapedUtf8 = isUtf8Label(charset) && !HIGH_BYTE.test(text);
   const decode = (component: string): string => {
+    if (isEscapedUtf8) {
+      try {
+        const spaced = component.includes('+') ? component.replaceAll('+', ' ') : component;
+        return spaced.includes('%') ? decodeURIComponent(spaced) : spaced;
+      } catch {
+        // An exception for each field would cost more than the slower way.
+        isEscapedUtf8 = false;
+      }
+    }
     if (!NEEDS_DECODING.test(component)) return component;
     return decodeAs(percentDecodeBytes(Buffer.from(component.replaceAll('+', ' '), 'latin1')), charset, mode);
   };

@@ -2,7 +2,7 @@
 // the last is answered, so the pipeline's queue is just unparsed bytes, bounded by pausing the socket. Every event
 // ends in `advance`, which does what has become possible and then sets the one timer and the flow of input.
 import type { Buffer } from 'node:buffer';
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { HttpProcessingError } from '../../http/errors.ts';
 import type { FieldList } from '../../http/fields.ts';
@@ -289,6 +289,8 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     this.#probe?.cancel();
     this.#setPaused(false);
     this.#afterFlush(() => {
+      // A plain socket says the same by closing as by ending first, with one system call less.
+      if (!mayHaveInput && this.#socket instanceof Socket && !this.peer.secure) return this.destroy();
       this.#waitFor('discarding');
       this.#socket.end(mayHaveInput ? undefined : () => this.destroy());
     });

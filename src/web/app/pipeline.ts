@@ -5,6 +5,7 @@ import type { Handler, Middleware } from '../request/handler.ts';
 import { notAResponse } from '../request/handler.ts';
 import type { Request } from '../request/request.ts';
 import { StreamResponse } from '../response/stream-response.ts';
+import { missOf, throwMiss } from '../routing/resolve.ts';
 import type { Route } from '../routing/resource.ts';
 import type { Application } from './application.ts';
 
@@ -12,7 +13,10 @@ type Next = (request: Request) => Promise<StreamResponse>;
 
 /** `lineage` runs from the root to the route's own application, which is where `request.app` starts out. */
 export function composePipeline(lineage: readonly Application[], { handler, middlewares }: Route): Handler {
-  if (middlewares.length === 0 && lineage.every((app) => app.middlewares.size === 0)) return handler;
+  if (middlewares.length === 0 && lineage.every((app) => app.middlewares.size === 0)) {
+    // Nobody is there to catch a miss.
+    return handler === throwMiss ? (request) => missOf(request).response : handler;
+  }
   let next = checked('The handler', handler);
   for (const middleware of middlewares.toReversed()) next = layer(middleware, next);
   let inner = lineage[lineage.length - 1];

@@ -1,6 +1,7 @@
 import { percentDecode } from '../../http/percent.ts';
 import type { RouteMatch } from '../request/context.ts';
 import type { Request } from '../request/request.ts';
+import type { HTTPException } from '../response/exceptions/http-exception.ts';
 import { HTTPMethodNotAllowed, HTTPNotFound } from '../response/exceptions/statuses.ts';
 import type { Route, Router } from './resource.ts';
 
@@ -53,6 +54,18 @@ export function resolveIn(router: Router, request: Request, segments: readonly s
 
 /** The handler of a request that matched nothing. It throws, so that middlewares can catch. */
 export function throwMiss(request: Request): never {
-  const allowedMethods = request.context.match?.allowedMethods;
-  throw allowedMethods === undefined ? new HTTPNotFound() : new HTTPMethodNotAllowed(request.method, allowedMethods);
+  throw missOf(request);
+}
+
+/** It has no stack, which would show only the router and cost as much as the rest of the request. @internal */
+export function missOf({ context, method }: Request): HTTPException {
+  const allowedMethods = context.match?.allowedMethods;
+  const { stackTraceLimit } = Error;
+  // Unlike an assignment, this does not throw where the built-ins are frozen.
+  Reflect.set(Error, 'stackTraceLimit', 0);
+  try {
+    return allowedMethods === undefined ? new HTTPNotFound() : new HTTPMethodNotAllowed(method, allowedMethods);
+  } finally {
+    Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
+  }
 }

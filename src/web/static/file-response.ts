@@ -125,15 +125,17 @@ export class FileResponse extends StreamResponse {
       this.etag = coding === undefined ? tag : `${tag}-${coding}`;
     }
     // From a fixed date, caches would guess that the file stays fresh for years. Nor may a date lie ahead.
-    if (this.lastModified === undefined && hasRealDate(stats)) {
+    let { lastModified } = this;
+    if (lastModified === undefined && hasRealDate(stats)) {
       const date = Math.min(stats.mtimeMs, Date.now());
-      this.lastModified = new Date(date);
+      lastModified = new Date(date - (date % 1000));
+      this.lastModified = lastModified;
       // By the path that was asked for, which stays the same when a link is pointed elsewhere.
       newestDate = noteDate(`${this.path}\0${coding}`, date);
     }
     this.headers.set('Accept-Ranges', 'bytes');
     const isDateStrong = (): boolean => !this.compression && !hasSiblings(path);
-    return { etag: this.etag as ETag, lastModified: this.lastModified, newestDate, isDateStrong, size: stats.size };
+    return { etag: this.etag as ETag, lastModified, newestDate, isDateStrong, size: stats.size };
   }
 
   async #fill(file: OpenFile, buffer: Buffer, position: number): Promise<Buffer> {
