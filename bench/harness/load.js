@@ -20,7 +20,9 @@ export async function wrk(server, request, { seconds, warmUpSeconds }) {
     const response = await fetch(url, { method, headers, body });
     const answer = Buffer.from(await response.arrayBuffer());
     assert.equal(response.status, status);
-    if (status === 200) assert.ok(answer.equals(Buffer.from(expected)), `Wrong answer: ${answer.subarray(0, 200)}`);
+    if (expected instanceof RegExp) assert.match(String(answer), expected);
+    else if (status === 200)
+      assert.ok(answer.equals(Buffer.from(expected)), `Wrong answer: ${answer.subarray(0, 200)}`);
   };
   const load = async (duration) => {
     const flags = ['-t1', `-c${connections}`, `-d${duration}s`, '--timeout', '10s', '-s', programPath('wrk.lua')];

@@ -37,7 +37,9 @@ const newestDates = new Map<string, number>();
 export function tagOf(path: string, file: OpenFile): Promise<string> {
   return tags.get(path, [file], async () => {
     const { stats } = file;
-    const version = isHashed(stats) ? await digestOf(file.chunks({ reusesBuffer: true })) : Math.round(stats.mtimeMs * 1000).toString(16);
+    const version = isHashed(stats)
+      ? await digestOf(file.chunks({ reusesBuffer: true }))
+      : Math.round(stats.mtimeMs * 1000).toString(16);
     return `${version}-${stats.size.toString(16)}`;
   });
 }

@@ -52,9 +52,7 @@ export class OpenFile {
     const source = this.#source;
     if (typeof source !== 'number') return source.bytes.copy(into, 0, Math.min(position, source.bytes.length));
     return new Promise((resolve, reject) => {
-      read(source, into, 0, into.length, position, (error, count) =>
-        error ? reject(error) : resolve(count),
-      );
+      read(source, into, 0, into.length, position, (error, count) => (error ? reject(error) : resolve(count)));
     });
   }
 
