@@ -49,7 +49,9 @@ export async function compressAtOnce(
   inline: boolean,
 ): Promise<Buffer> {
   const options = compressorOptions(coding);
-  if (inline) return zlib()[COMPRESSORS[coding].inline](bytes, options);
+  // The default would be a fresh 16 KiB each time, however little comes out.
+  const chunkSize = Math.max(256, bytes.length >> 2);
+  if (inline) return zlib()[COMPRESSORS[coding].inline](bytes, { ...options, chunkSize });
   const start: Zstd['zstdCompress'] = zlib()[COMPRESSORS[coding].offLoop];
   return new Promise((resolve, reject) => {
     start(bytes, options, (error, result) => (error ? reject(error) : resolve(result)));

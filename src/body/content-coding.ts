@@ -1,5 +1,5 @@
 // Content codings (RFC 9110 section 8.4): which there are, and the way in and out of each.
-import type { Buffer } from 'node:buffer';
+import { Buffer } from 'node:buffer';
 import { HttpProcessingError } from '../http/errors.ts';
 import { tokenList } from '../http/grammar.ts';
 import { limitOf } from '../runtime/options.ts';
@@ -80,7 +80,18 @@ function refused(input: StreamReader, message: string): StreamReader {
   return output;
 }
 
+/** Text is encoded here on its way to a compressor: a new buffer for each body keeps the collector busy. */
+let scratch: Buffer | undefined;
+
 /** Compresses a whole body. */
-export function compress(coding: ContentCoding, bytes: Uint8Array | string): Promise<Buffer> {
+export function compress(coding: ContentCoding, body: Uint8Array | string): Promise<Buffer> {
+  let bytes = body;
+  if (typeof body === 'string' && body.length <= INLINE_SIZES[coding]) {
+    // With room for one character more than any limit, a text that was cut is over its limit.
+    scratch ??= Buffer.allocUnsafeSlow(Math.max(...Object.values(INLINE_SIZES)) + 4);
+    const size = scratch.write(body);
+    if (size > INLINE_SIZES[coding]) return compressAtOnce(coding, body, false);
+    bytes = scratch.subarray(0, size);
+  }
   return compressAtOnce(coding, bytes, bytes.length <= INLINE_SIZES[coding]);
 }

@@ -4,6 +4,7 @@ import { checkOptions } from '../../runtime/options.ts';
 import type { Middleware, PrepareHook } from '../request/handler.ts';
 import { compressionHooks } from '../request/handler.ts';
 import { checkCodings, negotiateCompression } from '../response/compression.ts';
+import type { StreamResponse } from '../response/stream-response.ts';
 
 export interface CompressionMiddlewareOptions {
   /** Bodies known to be smaller go as they are. Default 1 KiB. */
@@ -23,12 +24,16 @@ export function compressionMiddleware(options: CompressionMiddlewareOptions = {}
   const { minSize = 1024, compressible = (type: string): boolean => COMPRESSIBLE.test(type), codings } = options;
   checkCodings(codings ?? []);
 
+  // Text has no fewer bytes than characters, and counting them is slow.
+  const isLarge = (response: StreamResponse): boolean =>
+    (response.wholeBody()?.length ?? 0) >= minSize || (response.contentLength ?? minSize) >= minSize;
+
   const enable: PrepareHook = (request, response) => {
     const { status, headers } = response;
     if (response.compression || tokenList(headers.getAll('Cache-Control').join()).includes('no-transform')) return;
     // A 304 stands for a body of unknown type and size, and a 206 for a larger one. Both need the 200's Vary.
     if (status === 304) negotiateCompression(request, response, { codings });
-    else if (compressible(response.contentType) && (status === 206 || (response.contentLength ?? minSize) >= minSize)) {
+    else if (compressible(response.contentType) && (status === 206 || isLarge(response))) {
       response.enableCompression({ codings });
     }
   };

@@ -1,7 +1,6 @@
 // How any response is sent. Opening it settles the head (the subclass first, then hooks, then compression); the head
 // goes out on `prepare`, or else with the first bytes, so that a body that fails at once can still become a 500.
 // A body that is slow to begin does not hold the head back.
-import { Buffer } from 'node:buffer';
 import type { ContentCoding } from '../../body/codecs.ts';
 import { CompressingWriter } from '../../body/compressing-writer.ts';
 import { compress } from '../../body/content-coding.ts';
@@ -146,7 +145,7 @@ export class StreamResponse extends ResponseHeadBuilder {
   }
 
   /** For subclasses that have the result at hand. @internal */
-  compressWhole(coding: ContentCoding, whole: Uint8Array): Promise<Uint8Array> {
+  compressWhole(coding: ContentCoding, whole: Chunk): Promise<Uint8Array> {
     return compress(coding, whole);
   }
 
@@ -199,13 +198,12 @@ export class StreamResponse extends ResponseHeadBuilder {
     await this.runPrepareHooks(request);
     if (this.status < 200) throw new UsageError(`${this.status} is not a status that can end a request`);
     let whole = this.wholeBody();
-    const { contentLength } = this;
+    const contentLength = whole === undefined ? this.contentLength : undefined;
     const coding =
       this.#compression &&
       (whole?.length !== 0 || this.status === 304) &&
       negotiateCompression(request, this, this.#compression);
-    if (coding && whole !== undefined)
-      whole = await this.compressWhole(coding, typeof whole === 'string' ? Buffer.from(whole) : whole);
+    if (coding && whole !== undefined) whole = await this.compressWhole(coding, whole);
     else if (coding && this.#hasBody) this.#startCompressor(coding, request, contentLength);
     this.#whole = whole;
     if (whole !== undefined) this.#head = this.finalHead(this.lengthOf(whole, exchange));

@@ -92,7 +92,7 @@ export class FileResponse extends StreamResponse {
   }
 
   /** @internal */
-  override async compressWhole(coding: ContentCoding, whole: Uint8Array): Promise<Uint8Array> {
+  override async compressWhole(coding: ContentCoding, whole: Buffer): Promise<Uint8Array> {
     const { compressed, stats } = (this.representation as Representation).file;
     if (compressed === undefined || whole.length !== stats.size) return super.compressWhole(coding, whole);
     compressed[coding] ??= super.compressWhole(coding, whole).then((bytes) => new Uint8Array(bytes));
