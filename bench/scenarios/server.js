@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
+import { setTimeout } from 'node:timers/promises';
 import { memoryHolding } from '../harness/connection-memory.js';
 import { folderWith } from '../harness/files.js';
 import { h2load, wrk } from '../harness/load.js';
@@ -54,6 +55,8 @@ function staticScenario(name, size, connections, atLeast) {
     async run(contender, settings) {
       const expected = randomBytes(size);
       const { folder } = folderWith(expected);
+      // For its first two seconds a file is treated as one that may still be changing.
+      await setTimeout(2000);
       const [server, path] =
         contender === 'nginx'
           ? [await startNginx({ root: folder, core: SUBJECT }), '/data.bin']

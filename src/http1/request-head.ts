@@ -69,6 +69,11 @@ export class Http1RequestHead implements RequestHead {
     this.#fields ??= splitFieldLines(this.#text, this.#fieldsStart);
     return this.#fields;
   }
+
+  /** For a request that may live for days. The text is the smaller form, and gives them again. */
+  forgetFields(): void {
+    this.#fields = undefined;
+  }
 }
 
 /** In any case. Setting the case bit makes no other character of a checked name a letter, a hyphen or a colon. */

@@ -1,5 +1,5 @@
 // Sends a request's body on an exchange, and holds it to the size that the head promised.
-import type { Buffer } from 'node:buffer';
+import { Buffer } from 'node:buffer';
 import { toBuffer } from '../../body/bytes.ts';
 import type { BodyWriter } from '../../body/payload.ts';
 import { toError } from '../../errors/errors.ts';
@@ -17,6 +17,7 @@ import type { Call } from './call.ts';
 /** Servers that ignore Expect never say to go on (RFC 9110 section 10.1.1). */
 const CONTINUE_WAIT_MS = 1000;
 const PROGRESS_STEP = 64 * 1024;
+const SMALL_TEXT = 16 * 1024;
 
 export interface UploadOwner {
   readonly call: Call;
@@ -117,6 +118,7 @@ export class Upload implements BodyWriter {
   }
 
   async write(chunk: Uint8Array | string): Promise<void> {
+    if (typeof chunk === 'string' && this.#sendAsText(chunk)) return;
     const data = toBuffer(chunk);
     if (this.#sent + data.length > (this.#size ?? Number.POSITIVE_INFINITY)) throw this.#wrongSize('has more');
     const { options, tracer } = this.#owner.call;
@@ -129,6 +131,16 @@ export class Upload implements BodyWriter {
       if (room !== undefined) await this.#watch(room);
       if (tracer !== undefined || options?.onUploadProgress !== undefined) await this.#report(piece);
     }
+  }
+
+  /** For the commonest body, if nobody wants to see its bytes. */
+  #sendAsText(text: string): boolean {
+    const { options, tracer } = this.#owner.call;
+    if (this.#exchange?.writeAll === undefined || tracer !== undefined || options?.onUploadProgress) return false;
+    if (this.#sent > 0 || text.length > SMALL_TEXT || Buffer.byteLength(text) !== this.#size) return false;
+    this.#sent = this.#size;
+    this.#exchange.writeAll(text);
+    return true;
   }
 
   async #report(chunk: Buffer): Promise<void> {

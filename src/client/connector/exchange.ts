@@ -56,6 +56,8 @@ export interface UpgradedConnection {
 export interface ClientExchange {
   /** Once the result has resolved (at once if it is `undefined`) there is room for more, and `data` may be reused. */
   write(data: Uint8Array): Promise<void> | undefined;
+  /** Takes a whole, small body of the size that the head gave. Text that joins the head's is never copied. */
+  writeAll?(text: string): void;
   /** Ends the request's body. Resolves when it has left, for those who wait. */
   end(): Promise<void>;
   pause(): void;

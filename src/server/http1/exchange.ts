@@ -127,6 +127,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
     this.#writeHead(`${headLines(head)}\r\n`);
     const connection = this.#connection as Http1Connection;
     this.#connection = undefined;
+    (this.head as Http1RequestHead).forgetFields();
     return connection.handOver(this);
   }
 

@@ -59,7 +59,7 @@ export function secretsMatch(given: string, expected: string): boolean {
   if (typeof given !== 'string' || typeof expected !== 'string' || expected === '') {
     throw new ArgumentError('secretsMatch takes two strings, and the expected one may not be empty');
   }
-  const digest = (text: string): Buffer => crypto().createHash('sha256').update(text, 'utf16le').digest();
+  const digest = (text: string): Buffer => crypto().hash('sha256', Buffer.from(text, 'utf16le'), 'buffer');
   return crypto().timingSafeEqual(digest(given), digest(expected));
 }
 

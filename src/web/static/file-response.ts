@@ -61,7 +61,7 @@ export class FileResponse extends StreamResponse {
     // First the head of the whole file, which is what compression goes by.
     this.contentTypeField ??= mimeTypes().contentType(extname(this.path)) || 'application/octet-stream';
     this.vary('Accept-Encoding');
-    if (coding === undefined && (await file.isGenerated())) return;
+    if (coding === undefined && !file.isKept && (await file.isGenerated())) return;
     const { size } = file.stats;
     this.contentLength = size;
     decideCompression(request, this);

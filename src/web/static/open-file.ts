@@ -38,8 +38,12 @@ export class OpenFile {
       file = isRead ? new OpenFile(keep(path, stats, bytes), stats) : opened;
       return file;
     } finally {
-      if (file === undefined || file.#source !== descriptor) await closeDescriptor(descriptor);
+      if (file === undefined || file.isKept) await closeDescriptor(descriptor);
     }
+  }
+
+  get isKept(): boolean {
+    return typeof this.#source !== 'number';
   }
 
   /** Where the compressed forms of the whole file are kept, if it is itself. */

@@ -24,7 +24,7 @@ export async function openRepresentation(
   symlink: 'follow' | 'refuse',
 ): Promise<Representation> {
   const file = await OpenFile.open(path, symlink);
-  request.context.onDone(() => file.close());
+  if (!file.isKept) request.context.onDone(() => file.close());
   if (!file.stats.isFile()) return { file, path, coding: undefined };
   for (const coding of acceptedCodings(request.fieldList('accept-encoding'), ['br', 'gzip'] as const)) {
     // Most files have no siblings, and a failed open costs a trip to the thread pool and an exception. This look

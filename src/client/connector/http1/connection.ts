@@ -126,6 +126,11 @@ export class Http1Connection implements Connection, ClientExchange {
     return this.#writer.send(data);
   }
 
+  writeAll(text: string): void {
+    this.#unsent = 0;
+    this.#writer.write(text);
+  }
+
   end(): Promise<void> {
     if (this.#unsent === Number.POSITIVE_INFINITY) this.#writer.write(LAST_CHUNK);
     this.#unsent = 0;
