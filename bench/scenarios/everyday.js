@@ -13,13 +13,13 @@ const againstFastify = (name, title, atLeast, request) => ({
   run: async (contender, settings) => wrk(await startServer('servers/everyday.js', contender, name), request, settings),
 });
 
-function compressing(name, title, accepted) {
+function compressing(name, title, accepted, variants = []) {
   const peer = '@fastify/compress';
   const headers = { 'Accept-Encoding': accepted };
   return {
     name,
     title,
-    contenders: ['aiowire', peer],
+    contenders: ['aiowire', ...variants, peer],
     goals: [
       { metric: 'requests/s', peer, atLeast: 1.1 },
       { metric: 'body bytes', peer, atMost: 1 },
@@ -36,7 +36,9 @@ function compressing(name, title, accepted) {
 
 export const everydayScenarios = [
   compressing('gzip', '17 KB of JSON, compressed with gzip', 'gzip'),
-  compressing('compress', "the same with a browser's Accept-Encoding", 'gzip, deflate, br, zstd'),
+  compressing('compress', "the same with a browser's Accept-Encoding", 'gzip, deflate, br, zstd', [
+    'aiowire, zstd first',
+  ]),
   againstFastify('not-found', 'a path that matches nothing', 1.5, { path: '/no/such/page', status: 404 }),
   againstFastify('buffer', 'a Buffer of 64 KB', 1.05, { path: '/bytes', expected: BYTES_64_KB }),
   againstFastify('form', 'a URL-encoded form of 20 fields', 1.6, {

@@ -10,10 +10,10 @@ const HEADERS = {
 const NOTES = NOTE_DRAFTS.map((draft, index) => ({ ...draft, id: index + 1, updatedAt: 'ANY_TIME' }));
 const matching = (value) => new RegExp(`^${RegExp.escape(JSON.stringify(value)).replaceAll('ANY_TIME', '[^"]+Z')}$`);
 
-const scenario = (name, title, request) => ({
+const scenario = (name, title, request, variants = []) => ({
   name,
   title,
-  contenders: ['aiowire', 'Fastify'],
+  contenders: ['aiowire', ...variants, 'Fastify'],
   goals: [{ metric: 'requests/s', peer: 'Fastify', atLeast: 1 }],
   run: async (contender, settings) => wrk(await startServer('servers/notes.js', contender), request, settings),
 });
@@ -26,9 +26,14 @@ export const notesScenarios = [
     body: JSON.stringify(NOTE_DRAFTS[0]),
     expected: matching(NOTES[0]),
   }),
-  scenario('notes-list', 'the same, listing 20 notes, which are 7 KB before compression', {
-    path: '/notes?limit=20',
-    headers: HEADERS,
-    expected: matching(NOTES),
-  }),
+  scenario(
+    'notes-list',
+    'the same, listing 20 notes, which are 7 KB before compression',
+    {
+      path: '/notes?limit=20',
+      headers: HEADERS,
+      expected: matching(NOTES),
+    },
+    ['aiowire, zstd first'],
+  ),
 ];

@@ -143,6 +143,35 @@ test("gzip's optional fields are skipped, and its checks are made", async () => 
   }
 });
 
+test('a whole gzip body whose last bytes only look like its size is judged like any other', async () => {
+  const packed = zlib.gzipSync(TEXT);
+  const whole = (bytes) => {
+    const reader = new StreamReader();
+    reader.feedData(bytes);
+    reader.feedEof();
+    return decodeContent(reader, 'gzip').read();
+  };
+  assert.deepEqual(await whole(packed), TEXT);
+  assert.deepEqual(await whole(Buffer.concat([packed, packed])), Buffer.concat([TEXT, TEXT]));
+  for (const stray of [packed.subarray(-4), Buffer.concat([Buffer.alloc(2), packed.subarray(-4)])]) {
+    await assert.rejects(whole(Buffer.concat([packed, stray])), { code: 'ERR_BAD_CONTENT_CODING' });
+  }
+});
+
+test('text is compressed whole around each size at which the way of doing it changes', async () => {
+  for (const coding of SUPPORTED_CODINGS) {
+    const texts = [32, 64, 256].flatMap((kib) =>
+      [-4, -3, -1, 0, 1, 2].flatMap((more) => [
+        `${'a'.repeat(kib * 1024 + more)}😀`,
+        `${'é'.repeat(kib * 512 + more)}😀`,
+      ]),
+    );
+    // All at once, since they share a buffer.
+    const packed = await Promise.all(texts.map((text) => compress(coding, text)));
+    assert.ok(texts.every((text, index) => String(UNPACK[coding](packed[index])) === text));
+  }
+});
+
 test('takes bare deflate, aliases and stacked codings', async () => {
   assert.deepEqual(await decoded(zlib.deflateRawSync(TEXT), 'deflate', 1), TEXT);
   assert.deepEqual(await decoded(PACK.br(PACK.gzip(PACK.gzip(TEXT))), 'X-Gzip, identity,gzip , BR'), TEXT);

@@ -45,6 +45,18 @@ test("answers the RFC's sample key, through middlewares and prepare hooks", asyn
   await logs.logged(/^101 websocket$/);
 });
 
+test("the handshake's headers can be read for the first time after it", async (t) => {
+  const seen = latch();
+  const handler = async (request) => {
+    const ws = new web.WebSocketResponse();
+    await ws.prepare(request);
+    seen.resolve(request.headers.get('x-user'));
+    return ws;
+  };
+  await shakeHands(await serve(t, handler), { 'X-User': 'ada' });
+  assert.equal(await seen, 'ada');
+});
+
 test('accepts or refuses each handshake as it should', async (t) => {
   const server = await serve(t, withSocket(echo));
   const cases = [

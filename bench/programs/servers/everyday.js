@@ -1,11 +1,12 @@
-// Arguments: aiowire or Fastify, and which work to do.
+// Arguments: the contender, and which work to do.
 import { BYTES_64_KB, REPORT_17_KB } from '../payloads.js';
 
 const [contender, work] = process.argv.slice(2);
 
-if (contender === 'aiowire') {
+if (contender.startsWith('aiowire')) {
+  const codings = contender.endsWith('zstd first') ? ['zstd', 'br', 'gzip'] : undefined;
   const web = await import('aiowire/web');
-  const app = new web.Application({ middlewares: work === 'compress' ? [web.compressionMiddleware()] : [] });
+  const app = new web.Application({ middlewares: work === 'compress' ? [web.compressionMiddleware({ codings })] : [] });
   app.router.addGet('/report', async () => web.jsonResponse(REPORT_17_KB));
   app.router.addGet('/bytes', async () => new web.Response({ body: BYTES_64_KB }));
   app.router.addPost('/form', async (request) => {

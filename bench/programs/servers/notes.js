@@ -1,4 +1,4 @@
-// The notes example with every middleware on, and a twin in Fastify. Argument: aiowire or Fastify.
+// The notes example with every middleware on, and a twin in Fastify. Argument: the contender.
 import { createHash, randomUUID, timingSafeEqual } from 'node:crypto';
 import { Notebook } from '../../../examples/notes/notebook.ts';
 import { NOTE_DRAFTS } from '../payloads.js';
@@ -8,7 +8,7 @@ const key = Buffer.alloc(32, 'a key that only the benchmark uses');
 const notes = new Notebook();
 for (const draft of NOTE_DRAFTS) notes.add('ada', draft);
 
-async function aiowire() {
+async function aiowire(codings) {
   const web = await import('aiowire/web');
   const { noteRoutes, USER } = await import('../../../examples/notes/routes.ts');
   const requireUser = web.bearerAuthMiddleware({
@@ -23,7 +23,7 @@ async function aiowire() {
       web.problemMiddleware(),
       web.requestIdMiddleware(),
       web.securityHeadersMiddleware(),
-      web.compressionMiddleware(),
+      web.compressionMiddleware({ codings }),
       web.rateLimitMiddleware({ limit: LIMIT }),
       web.timeoutMiddleware(TIMEOUT_MS),
       web.csrfMiddleware({ trustedOrigins: [ORIGIN] }),
@@ -79,4 +79,4 @@ async function Fastify() {
   console.log(String(app.server.address().port));
 }
 
-await { aiowire, Fastify }[process.argv[2]]();
+await { aiowire, 'aiowire, zstd first': () => aiowire(['zstd', 'br', 'gzip']), Fastify }[process.argv[2]]();

@@ -8,16 +8,13 @@ import type { Application } from '../app/application.ts';
 import { APP_RUNNER_KINDS, AppRunner, type AppRunnerOptions } from '../running/runner.ts';
 import type { Server } from '../serving/server.ts';
 
-/** A runner's options, without those about connections, which are the host's. */
-export type AdapterOptions = Omit<
-  AppRunnerOptions,
-  'http2' | 'headTimeoutMs' | 'keepaliveTimeoutMs' | 'maxConnections'
->;
+/** A runner's options, without those about connections, which are the host's. `maxConnections` is refused too. */
+export type AdapterOptions = Omit<AppRunnerOptions, 'http2' | 'headTimeoutMs' | 'keepaliveTimeoutMs'>;
 
 const { http2, headTimeoutMs, keepaliveTimeoutMs, maxConnections, ...kinds } = APP_RUNNER_KINDS;
 
 /** @internal */
-export const ADAPTER_KINDS: OptionKinds<AdapterOptions> = kinds;
+export const ADAPTER_KINDS = kinds as OptionKinds<AdapterOptions>;
 
 /** What both adapters have beside being callable. */
 export interface AdapterLifecycle extends AsyncDisposable {

@@ -62,7 +62,9 @@ describe('start-up and cleanup', () => {
 
   test('bad arguments throw at once', async () => {
     assert.throws(() => web.toNodeListener({}), /Expected an Application/);
-    assert.throws(() => web.toNodeListener(new web.Application(), { http2: true }), { code: 'ERR_UNKNOWN_OPTION' });
+    for (const options of [{ http2: true }, { maxConnections: 1 }]) {
+      assert.throws(() => web.toNodeListener(new web.Application(), options), { code: 'ERR_UNKNOWN_OPTION' });
+    }
     assert.throws(() => web.toFetchHandler(new web.Application(), { shutdownTimeout: 1 }), /shutdownTimeoutMs/);
     await assert.rejects(web.toFetchHandler(new web.Application())('http://test/'), /takes a global Request/);
   });

@@ -378,3 +378,23 @@ test('a path that is no file goes on to what shares the prefix of the files', as
     }
   }
 });
+
+test('a miss is answered alike with and without middlewares, and other errors keep their stacks', async (t) => {
+  const answers = [];
+  for (const middlewares of [[], [(request, handler) => handler(request)]]) {
+    const app = new web.Application({ middlewares });
+    app.router.addGet('/here', say('here'));
+    app.onResponsePrepare.add((_request, response) => response.headers.set('X-Hook', 'ran'));
+    const server = await serve(t, app);
+    for (const line of ['GET /there', 'POST /here']) {
+      const { status, headers, body } = await server.ask(line);
+      answers.push([status, headers.allow, headers['x-hook'], String(body)]);
+    }
+  }
+  const expected = [
+    [404, undefined, 'ran', '404: Not Found'],
+    [405, 'GET, HEAD', 'ran', '405: Method Not Allowed'],
+  ];
+  assert.deepEqual(answers, [...expected, ...expected]);
+  assert.match(new web.HTTPNotFound().stack, /routing\.test/);
+});
