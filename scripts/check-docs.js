@@ -10,6 +10,8 @@ const paths = ['README.md', ...readdirSync('docs').map((name) => join('docs', na
 const pages = new Map(paths.filter((path) => path.endsWith('.md')).map((path) => [path, readFileSync(path, 'utf8')]));
 const prose = (text) => text.replace(/^```[\s\S]*?^```/gm, '');
 
+const packed = ['README.md', 'LICENSE', ...JSON.parse(readFileSync('package.json', 'utf8')).files];
+
 function anchorsOf(text) {
   const headings = prose(text).match(/(?<=^#+ ).*/gm) ?? [];
   return headings.map((heading) =>
@@ -26,6 +28,7 @@ function* brokenLinks() {
       const target = file ? join(dirname(path), file) : path;
       const isThere = existsSync(target) && (!anchor || anchorsOf(pages.get(target) ?? '').includes(anchor));
       if (!isThere) yield `${path} links to ${target}${anchor ? `#${anchor}` : ''}, which is not there`;
+      else if (!packed.includes(target.split('/')[0])) yield `${path} links to ${target}, which is not in the package`;
     }
   }
 }

@@ -15,7 +15,8 @@ export async function readBody(endpoint: Endpoint, response: Response, maxSize: 
     if (maxSize && size > maxSize)
       throw fail('ERR_BODY_TOO_LARGE', ` with more than ${maxSize} bytes (maxResponseSize)`);
   };
-  const unexpected = (body: unknown): ApiError => fail('ERR_UNEXPECTED_BODY', ' with an undeclared body', body);
+  const unexpected = (body: unknown): ApiError =>
+    fail('ERR_UNEXPECTED_BODY', ` with an undeclared body${type && ` (${type})`}`, body);
 
   if (answer === null) return void (await response.body?.cancel());
   if (isEventStream(answer) && type === 'text/event-stream') return eventsOf(response, checkSize, unexpected);

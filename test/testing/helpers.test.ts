@@ -154,3 +154,10 @@ test('two servers of one application each keep their own body limit', async () =
   const statusOf = async (client) => (await client.post('/', { data: 'abc' })).status;
   assert.deepEqual([await statusOf(strict), await statusOf(lax)], [413, 200]);
 });
+
+test('a function that makes an application is taken for a handler, and the log says what to do', async (t) => {
+  const logs = captureLogs(t);
+  await using client = await TestClient.start(() => new web.Application());
+  assert.equal((await client.get('/')).status, 500);
+  assert.match(logs.records[0].message, /call the function that makes the application/);
+});

@@ -1,5 +1,5 @@
 // Compiled, never run. Each `@ts-expect-error` is a mistake that must not compile.
-import { ClientSession, type MultiDictProxy } from 'aiowire';
+import { ClientSession, type MultiDictProxy, retryMiddleware } from 'aiowire';
 import { createClient, endpoint } from 'aiowire/api';
 import { AiowireInstrumentation } from 'aiowire/otel';
 import { makeMockedRequest, TestClient } from 'aiowire/testing';
@@ -97,3 +97,6 @@ export const pinged: Promise<{ status: 204 }> = pinger.ping();
 // @ts-expect-error: no such endpoint
 pinger.pong();
 new AiowireInstrumentation().disable();
+
+// A retry's error is known to have a code
+retryMiddleware({ onRetry: ({ error }) => error?.code.length });

@@ -3,7 +3,11 @@ import { parseHttpDate } from '../../http/dates.ts';
 import { sleep } from '../../runtime/cancellation.ts';
 import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
 import type { ClientMiddleware } from '../call/request-options.ts';
-import { ClientConnectorError, ConnectionTimeoutError } from '../errors/connection-errors.ts';
+import {
+  type ClientConnectionError,
+  ClientConnectorError,
+  ConnectionTimeoutError,
+} from '../errors/connection-errors.ts';
 import { isTransient } from '../errors/transient.ts';
 import type { ClientRequest } from '../message/request.ts';
 import type { ClientResponse } from '../message/response.ts';
@@ -27,7 +31,7 @@ export interface RetryOptions {
     attempt: number;
     delayMs: number;
     response?: ClientResponse;
-    error?: unknown;
+    error?: ClientConnectionError;
   }) => unknown;
 }
 
@@ -57,7 +61,7 @@ export function retryMiddleware(options: RetryOptions = {}): ClientMiddleware {
   return async function retry(request, handler) {
     const mayRepeat = methods?.includes(request.method) ?? request.idempotent;
     for (let attempt = 1; ; attempt++) {
-      let outcome: { response?: ClientResponse; error?: unknown };
+      let outcome: { response?: ClientResponse; error?: ClientConnectionError };
       let delayMs = backoff(attempt);
       try {
         const response = await handler(request);

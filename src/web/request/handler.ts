@@ -25,7 +25,8 @@ export type PrepareHook = (request: Request, response: StreamResponse) => unknow
 /** `who` returned `result`, which should have been a response. @internal */
 export function notAResponse(who: string, result: unknown): Error {
   const given = result instanceof globalThis.Response ? "fetch's global Response" : kindOf(result);
-  const hint = result instanceof HTTPException ? '; throw it instead' : '';
+  let hint = result instanceof HTTPException ? '; throw it instead' : '';
+  if (given === 'Application') hint = '; call the function that makes the application, and pass its result';
   return new AiowireError('ERR_NOT_A_RESPONSE', `${who} returned ${given}, not a response from aiowire/web${hint}`);
 }
 
