@@ -5,10 +5,13 @@
 const LARGE_READ = 16 * 1024;
 /** One slot of eight bytes for this many bytes read. */
 const BYTES_PER_SLOT = 64;
+/** The last array survives each collection, and V8 grows its young heap by what survives. So they are small. */
+const SLOTS = 128;
 
 // Stored, or the compiler would see that nobody needs the array.
 const sink: { garbage?: unknown[] } = {};
 
 export function paceCollector(bytesRead: number): void {
-  if (bytesRead >= LARGE_READ) sink.garbage = new Array(Math.floor(bytesRead / BYTES_PER_SLOT));
+  if (bytesRead < LARGE_READ) return;
+  for (let left = bytesRead; left > 0; left -= SLOTS * BYTES_PER_SLOT) sink.garbage = new Array(SLOTS);
 }
