@@ -1,6 +1,7 @@
 import { Buffer } from 'node:buffer';
-import { closeSync, openSync, readSync } from 'node:fs';
+import { closeSync, openSync, readSync, type Stats } from 'node:fs';
 import { crypto } from '../../runtime/lazy.ts';
+import { isUnchanged } from './stamps.ts';
 import type { StaticRoot } from './static-root.ts';
 
 const MAX_REMEMBERED = 10_000;
@@ -8,7 +9,7 @@ const MAX_REMEMBERED = 10_000;
 /** Hashes of files' contents, for URLs that change when the file does. Synchronous, because building a URL is. */
 export class FileVersions {
   readonly #root: StaticRoot;
-  readonly #remembered = new Map<string, { stamp: string; version: string }>();
+  readonly #remembered = new Map<string, { stats: Stats; version: string }>();
 
   constructor(root: StaticRoot) {
     this.#root = root;
@@ -19,11 +20,10 @@ export class FileVersions {
     const path = this.#root.spell(names);
     const stats = this.#root.peek(names);
     if (path === undefined || !stats?.isFile()) return undefined;
-    const stamp = `${stats.ino} ${stats.ctimeMs} ${stats.size}`;
     let entry = this.#remembered.get(path);
-    if (entry?.stamp !== stamp) {
+    if (entry === undefined || !isUnchanged(entry.stats, stats)) {
       if (this.#remembered.size >= MAX_REMEMBERED) this.#remembered.clear();
-      entry = { stamp, version: hashFile(path) };
+      entry = { stats, version: hashFile(path) };
       this.#remembered.set(path, entry);
     }
     return entry.version;
