@@ -98,5 +98,5 @@ export const pinged: Promise<{ status: 204 }> = pinger.ping();
 pinger.pong();
 new AiowireInstrumentation().disable();
 
-// A retry's error is known to have a code
-retryMiddleware({ onRetry: ({ error }) => error?.code.length });
+// A retry's error is unknown, so a program may cast it to anything
+retryMiddleware({ onRetry: ({ error }) => (error as string).length });

@@ -3,11 +3,7 @@ import { parseHttpDate } from '../../http/dates.ts';
 import { sleep } from '../../runtime/cancellation.ts';
 import { checkOptions, limitOf, type OptionKinds } from '../../runtime/options.ts';
 import type { ClientMiddleware } from '../call/request-options.ts';
-import {
-  type ClientConnectionError,
-  ClientConnectorError,
-  ConnectionTimeoutError,
-} from '../errors/connection-errors.ts';
+import { ClientConnectorError, ConnectionTimeoutError } from '../errors/connection-errors.ts';
 import { isTransient } from '../errors/transient.ts';
 import type { ClientRequest } from '../message/request.ts';
 import type { ClientResponse } from '../message/response.ts';
@@ -31,7 +27,7 @@ export interface RetryOptions {
     attempt: number;
     delayMs: number;
     response?: ClientResponse;
-    error?: ClientConnectionError;
+    error?: unknown;
   }) => unknown;
 }
 
@@ -61,7 +57,7 @@ export function retryMiddleware(options: RetryOptions = {}): ClientMiddleware {
   return async function retry(request, handler) {
     const mayRepeat = methods?.includes(request.method) ?? request.idempotent;
     for (let attempt = 1; ; attempt++) {
-      let outcome: { response?: ClientResponse; error?: ClientConnectionError };
+      let outcome: { response?: ClientResponse; error?: unknown };
       let delayMs = backoff(attempt);
       try {
         const response = await handler(request);
