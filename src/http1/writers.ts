@@ -19,6 +19,10 @@ export function fieldLines(fields: FieldList): string {
   return text;
 }
 
+export function lengthLine(size: number): string {
+  return `Content-Length: ${size}\r\n`;
+}
+
 /** What goes before `size` bytes of data. `size` is never 0, which would end the body. */
 export function chunkStart(size: number): string {
   return `${size.toString(16)}\r\n`;

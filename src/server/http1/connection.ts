@@ -9,6 +9,7 @@ import type { FieldList } from '../../http/fields.ts';
 import type { MessageSink } from '../../http1/message-parser.ts';
 import type { Http1RequestHead } from '../../http1/request-head.ts';
 import { RequestParser } from '../../http1/request-parser.ts';
+import { lengthLine } from '../../http1/writers.ts';
 import { AsyncContext } from '../../runtime/async-context.ts';
 import { paceCollector } from '../../runtime/collector-pace.ts';
 import { Deadline } from '../../runtime/deadline.ts';
@@ -17,10 +18,11 @@ import { SocketWriter } from '../../runtime/socket-writer.ts';
 import type { ConnectionHost, ServerConnection } from '../connection.ts';
 import { peerOf, SHUTDOWN_GRACE_MS } from '../connection.ts';
 import { peerGone, peerStalled } from '../errors.ts';
-import { type Peer, refusalOf, type UpgradedConnection } from '../exchange.ts';
+import { byteLength, type Peer, refusalOf, type UpgradedConnection } from '../exchange.ts';
 import { bodyTimedOut, headTimedOut } from '../limits.ts';
 import { startDepartureProbe } from './departure-probe.ts';
-import { Http1Exchange, headLines } from './exchange.ts';
+import { Http1Exchange } from './exchange.ts';
+import { openingOf } from './head-opening.ts';
 import { InputBuffer } from './input-buffer.ts';
 import { UpgradedSocket } from './upgraded-socket.ts';
 
@@ -273,7 +275,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     if (this.#exchange !== undefined) this.#exchange.refuse(fault);
     else if (!this.#isReceivingBody) {
       const [head, body] = refusalOf(fault);
-      this.writer.write(`${headLines(head)}Connection: close\r\n\r\n${body}`);
+      this.writer.write(`${openingOf(head).text}${lengthLine(byteLength(body))}Connection: close\r\n\r\n${body}`);
     }
     this.#close();
   }

@@ -1,20 +1,17 @@
 // One request and its response on an HTTP/1.1 connection: chooses the response's framing and writes it.
 import { Buffer } from 'node:buffer';
 import { StreamReader, type StreamSource } from '../../body/stream-reader.ts';
-import { encodeFieldText, hasByteEscapes } from '../../http/fields.ts';
+import { encodeFieldText } from '../../http/fields.ts';
 import { HttpVersion10 } from '../../http/version.ts';
 import type { Http1RequestHead } from '../../http1/request-head.ts';
-import { CHUNK_END, chunkStart, fieldLines, LAST_CHUNK, statusLine } from '../../http1/writers.ts';
+import { CHUNK_END, chunkStart, LAST_CHUNK, lengthLine } from '../../http1/writers.ts';
 import type { SocketWriter } from '../../runtime/socket-writer.ts';
 import { afterInput, soon } from '../../runtime/timers.ts';
 import { type Chunk, Exchange, type ResponseHead, type UpgradedConnection } from '../exchange.ts';
 import type { Http1Connection } from './connection.ts';
+import { openingOf } from './head-opening.ts';
 
-/** The status line and every field but Transfer-Encoding and Connection. */
-export function headLines({ status, reason, fields, contentLength }: ResponseHead): string {
-  const text = statusLine(status, reason) + fieldLines(fields);
-  return contentLength === undefined ? text : `${text}Content-Length: ${contentLength}\r\n`;
-}
+const CONTINUE: ResponseHead = { status: 100, reason: 'Continue', fields: [], contentLength: undefined, close: false };
 
 export class Http1Exchange extends Exchange implements StreamSource {
   /** Whether the connection serves another request after this one. Final once the response has begun. */
@@ -64,7 +61,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   protected transmitContinue(): void {
-    this.#writeHead(`${statusLine(100, 'Continue')}\r\n`);
+    this.#writeHead(CONTINUE, '');
     this.demand();
   }
 
@@ -81,18 +78,18 @@ export class Http1Exchange extends Exchange implements StreamSource {
     const isHttp10 = this.head.version === HttpVersion10;
     // A tunnel has no framing (RFC 9110 section 9.3.6).
     const isTunnel = this.head.method === 'CONNECT' && head.status < 300;
-    let text = headLines(isTunnel ? { ...head, contentLength: undefined } : head);
+    let lastLines = isTunnel || head.contentLength === undefined ? '' : lengthLine(head.contentLength);
     if (isTunnel || (head.contentLength === undefined && this.sendsBody)) {
       this.#framing = isHttp10 || isTunnel ? 'close' : 'chunked';
-      if (this.#framing === 'chunked') text += 'Transfer-Encoding: chunked\r\n';
+      if (this.#framing === 'chunked') lastLines += 'Transfer-Encoding: chunked\r\n';
     }
     // A peer that was not asked for its body may send it or not, so the next request could not be found.
     if (head.close || this.#framing === 'close' || this.awaitsContinue || this.#connection?.isShuttingDown) {
       this.keepAlive = false;
     }
-    if (!this.keepAlive) text += 'Connection: close\r\n\r\n';
-    else text += isHttp10 ? 'Connection: keep-alive\r\n\r\n' : '\r\n';
-    this.#writeHead(text);
+    if (!this.keepAlive) lastLines += 'Connection: close\r\n';
+    else if (isHttp10) lastLines += 'Connection: keep-alive\r\n';
+    this.#writeHead(head, lastLines);
     if (this.#framing !== 'chunked') return;
     afterInput(() => {
       this.hasShownStream = true;
@@ -124,7 +121,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   protected handOver(head: ResponseHead): Promise<UpgradedConnection> {
-    this.#writeHead(`${headLines(head)}\r\n`);
+    this.#writeHead(head, '');
     const connection = this.#connection as Http1Connection;
     this.#connection = undefined;
     (this.head as Http1RequestHead).forgetFields();
@@ -135,9 +132,11 @@ export class Http1Exchange extends Exchange implements StreamSource {
     return (this.#connection as Http1Connection).writer;
   }
 
-  #writeHead(text: string): void {
+  #writeHead(head: ResponseHead, lastLines: string): void {
+    const opening = openingOf(head);
+    const text = `${opening.text}${lastLines}\r\n`;
     const rest = this.#sentAhead === 0 ? text : text.slice(this.#sentAhead);
-    this.#writer.write(hasByteEscapes(rest) ? encodeFieldText(rest) : rest);
+    this.#writer.write(opening.hasByteEscapes ? encodeFieldText(rest) : rest);
     this.#sentAhead = 0;
     this.bytesSent += this.countsBytes ? Buffer.byteLength(text) : text.length;
   }

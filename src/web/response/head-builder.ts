@@ -7,7 +7,7 @@ import { ArgumentError, UsageError } from '../../errors/errors.ts';
 import { type CookieOptions, formatSetCookie } from '../../http/cookies.ts';
 import { currentHttpDate, formatHttpDate, parseHttpDate } from '../../http/dates.ts';
 import { type ETag, formatEntityTag, parseEntityTag } from '../../http/entity-tag.ts';
-import { type HeadersInit, OutgoingHeaders } from '../../http/fields.ts';
+import { type FieldList, type HeadersInit, OutgoingHeaders } from '../../http/fields.ts';
 import { checkFieldValue, checkToken, tokenList } from '../../http/grammar.ts';
 import { parseMediaType } from '../../http/media-type.ts';
 import { forbidsBody, reasonPhrase } from '../../http/status.ts';
@@ -20,6 +20,17 @@ export interface StreamResponseOptions {
   reason?: string;
   /** A record, pairs or a multidict. Default: none. */
   headers?: HeadersInit;
+}
+
+let lastPlain: { type?: string; date?: string; fields: FieldList } = { fields: [] };
+
+/** The same list for as long as it is right, so that a protocol can tell that it has encoded it before. */
+function plainFields(type: string | undefined): FieldList {
+  const date = currentHttpDate();
+  if (type !== lastPlain.type || date !== lastPlain.date) {
+    lastPlain = { type, date, fields: type === undefined ? ['Date', date] : ['Content-Type', type, 'Date', date] };
+  }
+  return lastPlain.fields;
 }
 
 export abstract class ResponseHeadBuilder {
@@ -193,10 +204,7 @@ export abstract class ResponseHeadBuilder {
     const status = this.#status;
     // A cache copies a 304's fields over those that it holds.
     if (status === 304 && this.contentTypeField === this.#defaultType) this.contentTypeField = undefined;
-    const type = this.#contentTypeField;
-    let fields: string[];
-    if (this.#headers !== undefined) fields = this.#listFields(this.#headers);
-    else fields = type === undefined ? ['Date', currentHttpDate()] : ['Content-Type', type, 'Date', currentHttpDate()];
+    const fields = this.#headers === undefined ? plainFields(this.#contentTypeField) : this.#listFields(this.#headers);
     const length = forbidsBody(status) ? undefined : contentLength;
     return { status, reason: this.#reason, fields, contentLength: length, close: this.#close };
   }
