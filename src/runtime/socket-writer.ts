@@ -11,6 +11,8 @@ const HIGH_WATER_MARK = 64 * 1024;
 /** Node tells of a write only when all of it has gone, so this much must go within the time for a stall. */
 const SLICE_SIZE = 64 * 1024;
 const WORTH_COPYING = 16 * 1024;
+/** One write is cheaper than a gathered one, as long as the joined bytes come from Node's pool. */
+const WORTH_JOINING = Math.min(WORTH_COPYING, Buffer.poolSize / 2);
 const NOTHING = Buffer.alloc(0);
 
 let due: SocketWriter[] = [];
@@ -151,7 +153,7 @@ export class SocketWriter {
     this.#queuedBytes -= size;
     this.#bytesInFlight = size;
     if (pieces.length === 1) return pieces[0];
-    if (size < 4096) return Buffer.concat(pieces, size);
+    if (size < WORTH_JOINING) return Buffer.concat(pieces, size);
     const last = pieces.pop() as Uint8Array;
     this.#socket.cork();
     for (const piece of pieces) this.#socket.write(piece);

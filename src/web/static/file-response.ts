@@ -6,7 +6,6 @@ import type { ContentCoding } from '../../body/codecs.ts';
 import type { BodyWriter } from '../../body/payload.ts';
 import { AiowireError, ArgumentError, kindOf } from '../../errors/errors.ts';
 import { isUrl } from '../../errors/kinds.ts';
-import type { ETag } from '../../http/entity-tag.ts';
 import { lazyModule } from '../../runtime/lazy.ts';
 import { checkOptions } from '../../runtime/options.ts';
 import { decideCompression } from '../request/handler.ts';
@@ -77,7 +76,7 @@ export class FileResponse extends StreamResponse {
     if (status >= 400) headers.delete('Cache-Control');
     if (status >= 300) this.contentTypeField = givenType;
     else if (coding !== undefined) headers.set('Content-Encoding', coding);
-    this.contentLength = stop - start;
+    if (stop - start !== size) this.contentLength = stop - start;
     if (status === 304) {
       // A file that would go as it is keeps its strong tag, and the head of a 304 is too bare to show that.
       if (coding !== undefined || !this.compression) this.enableCompression({ codings: [] });
@@ -120,9 +119,11 @@ export class FileResponse extends StreamResponse {
     let newestDate = -Infinity;
     // A tag that the user gave is the original's, and a sibling has other bytes.
     if (coding !== undefined) weakenTag(this);
-    if (this.etag === undefined) {
-      const tag = await tagOf(`${path}\0${coding}`, file);
-      this.etag = coding === undefined ? tag : `${tag}-${coding}`;
+    let { etag } = this;
+    if (etag === undefined) {
+      const tag = await tagOf(keyOf(path, coding), file);
+      etag = { value: coding === undefined ? tag : `${tag}-${coding}`, isWeak: false };
+      this.etag = etag;
     }
     // From a fixed date, caches would guess that the file stays fresh for years. Nor may a date lie ahead.
     let { lastModified } = this;
@@ -131,11 +132,11 @@ export class FileResponse extends StreamResponse {
       lastModified = new Date(date - (date % 1000));
       this.lastModified = lastModified;
       // By the path that was asked for, which stays the same when a link is pointed elsewhere.
-      newestDate = noteDate(`${this.path}\0${coding}`, date);
+      newestDate = noteDate(keyOf(this.path, coding), date);
     }
     this.headers.set('Accept-Ranges', 'bytes');
     const isDateStrong = (): boolean => !this.compression && !hasSiblings(path);
-    return { etag: this.etag as ETag, lastModified, newestDate, isDateStrong, size: stats.size };
+    return { etag, lastModified, newestDate, isDateStrong, size: stats.size };
   }
 
   async #fill(file: OpenFile, buffer: Buffer, position: number): Promise<Buffer> {
@@ -146,4 +147,8 @@ export class FileResponse extends StreamResponse {
     }
     return buffer;
   }
+}
+
+function keyOf(path: string, coding: string | undefined): string {
+  return coding === undefined ? path : `${path}\0${coding}`;
 }

@@ -46,9 +46,9 @@ export function tagOf(path: string, file: OpenFile): Promise<string> {
 
 /** Notes that `date` is sent for `path`, and returns the newest that has been: a later one, after a rollback. */
 export function noteDate(path: string, date: number): number {
-  const newest = Math.max(date, newestDates.get(path) ?? date);
-  remember(newestDates, path, newest);
-  return newest;
+  const newest = newestDates.get(path) ?? Number.NEGATIVE_INFINITY;
+  if (date > newest) remember(newestDates, path, date);
+  return Math.max(date, newest);
 }
 
 export function hasRealDate(stats: Stats): boolean {

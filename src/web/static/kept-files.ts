@@ -11,6 +11,7 @@ const MAX_TOTAL_SIZE = 16 * 1024 * 1024;
 const ENTRY_SIZE = 2048;
 
 export interface KeptFile {
+  readonly path: string;
   readonly stats: Stats;
   readonly bytes: Buffer;
   readonly compressed: Partial<Record<ContentCoding, Promise<Uint8Array>>>;
@@ -26,7 +27,7 @@ export function isWorthKeeping(stats: Stats): boolean {
 }
 
 export function keep(path: string, stats: Stats, bytes: Buffer): KeptFile {
-  const file = { stats, bytes, compressed: {} };
+  const file = { path, stats, bytes, compressed: {} };
   forget(path);
   files.set(path, file);
   totalSize += bytes.length + ENTRY_SIZE;

@@ -12,8 +12,8 @@ import type { ResourceOptions } from '../routing/resource.ts';
 import { FileResponse } from './file-response.ts';
 import { FileVersions } from './file-versions.ts';
 import { listDirectory } from './listing.ts';
-import { asHttpError } from './open-file.ts';
-import { openRepresentation } from './representation.ts';
+import { asHttpError, OpenFile } from './open-file.ts';
+import { openRepresentation, represent } from './representation.ts';
 import { StaticRoot } from './static-root.ts';
 
 export interface StaticOptions extends ResourceOptions {
@@ -132,10 +132,12 @@ export class StaticResource extends AbstractResource {
   }
 
   async #open(request: Request, names: string[]): Promise<FileResponse | { directory: string }> {
-    const path = await this.#root.locate(names);
-    // `path` has no links, so one that is there now was put there after the check.
-    const representation = await openRepresentation(request, path, 'refuse');
-    if (representation.file.stats.isDirectory()) return { directory: path };
+    const kept = this.#root.findKept(names);
+    // A located path has no links, so one that is there now was put there after the check.
+    const representation = await (kept === undefined
+      ? openRepresentation(request, await this.#root.locate(names), 'refuse')
+      : represent(request, kept.path, new OpenFile(kept, kept.stats)));
+    if (representation.file.stats.isDirectory()) return { directory: representation.path };
     if (!representation.file.stats.isFile()) throw new HTTPForbidden();
     const { headers, chunkSize } = this.#options;
     // The name that was asked for gives the content type, wherever a link led.

@@ -1,12 +1,12 @@
 // Decides which file a path means, and that it may be served. Nothing else in this folder trusts a request's path.
-import { existsSync, realpath, realpathSync, type Stats, statSync } from 'node:fs';
+import { existsSync, lstatSync, realpath, realpathSync, type Stats, statSync } from 'node:fs';
 import { isAbsolute, join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { ArgumentError } from '../../errors/errors.ts';
 import { isUrl } from '../../errors/kinds.ts';
 import { HTTPNotFound } from '../response/exceptions/statuses.ts';
-import { isKept } from './kept-files.ts';
+import { findKept, isKept, type KeptFile } from './kept-files.ts';
 
 const resolveLinks = promisify(realpath.native);
 // Windows also reads a colon as a drive or a hidden stream, and drops dots and spaces from a name's end.
@@ -19,6 +19,8 @@ export class StaticRoot {
   readonly #path: string;
   /** Where `#path` led when that was last looked up. */
   #realPath: string;
+  /** `#path` as a real path would spell it. Absent if it has a `..`, whose meaning depends on links. */
+  readonly #plainPath: string | undefined;
   readonly #followSymlinks: boolean;
   readonly #showDotfiles: boolean;
 
@@ -30,6 +32,7 @@ export class StaticRoot {
     // Not normalised: `..` after a link does not undo it.
     this.#path = (isAbsolute(given) ? given : process.cwd() + sep + given) + sep;
     this.#realPath = join(realpathSync.native(given), sep);
+    this.#plainPath = given.split(/[/\\]/).includes('..') ? undefined : join(this.#path);
     this.#followSymlinks = followSymlinks;
     this.#showDotfiles = showDotfiles;
   }
@@ -43,6 +46,20 @@ export class StaticRoot {
   /** The path that `names` spell, or `undefined` if one of them is not allowed. Links are not looked at. */
   spell(names: readonly string[]): string | undefined {
     return names.every((name) => this.allows(name)) ? this.#path + names.join(sep) : undefined;
+  }
+
+  /**
+   * The file in memory that `names` lead to, if no link is on the way. That takes one system call for each name,
+   * where `locate` makes one more for each folder from the top down to the root.
+   */
+  findKept(names: readonly string[]): KeptFile | undefined {
+    if (this.#plainPath === undefined || !names.every((name) => this.allows(name))) return undefined;
+    const path = this.#plainPath + names.join(sep);
+    if (!isKept(path)) return undefined;
+    for (let end = path.indexOf(sep, this.#plainPath.length); end >= 0; end = path.indexOf(sep, end + 1)) {
+      if (!lstatSync(path.slice(0, end)).isDirectory()) return undefined;
+    }
+    return findKept(path, 'refuse');
   }
 
   /** The path without links, which is under the root unless links may be followed. Throws a 404 otherwise. */

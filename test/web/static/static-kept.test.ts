@@ -77,6 +77,28 @@ const CHANGES = {
     fs.symlinkSync(at('outside'), at('root/docs'));
     return 404;
   },
+  'replaced by a link to another file of the root'(at) {
+    fs.writeFileSync(at('root/b.txt'), NEW);
+    fs.rmSync(at('root/docs/a.txt'));
+    fs.symlinkSync(at('root/b.txt'), at('root/docs/a.txt'));
+    return NEW;
+  },
+  'in a folder that becomes hidden, and is linked to'(at) {
+    fs.renameSync(at('root/docs'), at('root/.docs'));
+    fs.symlinkSync(at('root/.docs'), at('root/docs'));
+    return 404;
+  },
+  'in a root that becomes a link to another'(at) {
+    fs.mkdirSync(at('next/docs'), { recursive: true });
+    fs.writeFileSync(at('next/docs/a.txt'), NEW);
+    fs.renameSync(at('root'), at('last'));
+    fs.symlinkSync(at('next'), at('root'));
+    return NEW;
+  },
+  'in a folder that is deleted'(at) {
+    fs.rmSync(at('root/docs'), { recursive: true });
+    return 404;
+  },
   'in a folder that becomes a file'(at) {
     fs.rmSync(at('root/docs'), { recursive: true });
     fs.writeFileSync(at('root/docs'), NEW);
