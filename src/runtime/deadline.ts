@@ -3,6 +3,7 @@
 // finds its new place when the old one comes due. Node runs timers before it reads sockets, so a deadline expires
 // only after one more look at them: what it waits for may have come while the event loop was busy.
 import { performance } from 'node:perf_hooks';
+import { type Place, Roster } from '../collections/roster.ts';
 import { sharedContext } from './async-context.ts';
 import { clearTimeout, setImmediate, setTimeout } from './timers.ts';
 
@@ -14,13 +15,14 @@ const STALL_MS = 100;
 interface Slot {
   readonly dueAt: number;
   timer: NodeJS.Timeout;
-  readonly deadlines: Set<Deadline>;
+  readonly deadlines: Roster<Deadline>;
   holders: number;
 }
 
 const slots = new Map<number, Slot>();
 
 export class Deadline {
+  place?: Place;
   readonly #onExpire: () => void;
   readonly #holdsProcess: boolean;
   #dueAt = NEVER;
@@ -67,7 +69,7 @@ export class Deadline {
     if (slot === undefined) {
       const delayMs = Math.max(1, Math.floor(dueAt - performance.now()));
       const timer = sharedContext.run(() => setTimeout(Deadline.#onTimer, delayMs, dueAt).unref());
-      slot = { dueAt, timer, deadlines: new Set(), holders: 0 };
+      slot = { dueAt, timer, deadlines: new Roster(), holders: 0 };
       slots.set(dueAt, slot);
     }
     slot.deadlines.add(this);

@@ -1,12 +1,13 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { Member } from '../collections/roster.ts';
 import type { HttpProcessingError } from '../http/errors.ts';
 import type { ConnectionCap } from './connection-cap.ts';
 import type { Exchange, Peer } from './exchange.ts';
 import type { ConnectionLimits } from './limits.ts';
 
 /** A connection of any protocol, as its server sees it. */
-export interface ServerConnection {
+export interface ServerConnection extends Member {
   /** Takes no new requests, and closes once those under way are answered. */
   shutdown(): void;
   /** Closes now, aborting what is under way with `reason`. */

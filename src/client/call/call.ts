@@ -1,6 +1,7 @@
 // One call of `session.request`, from its start to the last byte of its response, however many redirects and
 // retries lie between. It is what the total timeout, the signals and closing the session act on.
 import type { Payload } from '../../body/payload.ts';
+import type { Member, Place } from '../../collections/roster.ts';
 import { describeUrl, type Origin } from '../../http/url.ts';
 import { ContextAbortController, inThisContext } from '../../runtime/async-context.ts';
 import { abortable, currentSignal, onAbort } from '../../runtime/cancellation.ts';
@@ -17,7 +18,7 @@ import type { RequestOptions } from './request-options.ts';
 import type { Tracer } from './tracing.ts';
 
 /** A part of a call that holds a connection or waits for one. */
-export interface Step {
+export interface Step extends Member {
   cancel(reason: unknown): void;
 }
 
@@ -26,6 +27,7 @@ export interface Routes {
 }
 
 export class Call {
+  place?: Place;
   readonly session: ClientSession;
   readonly settings: CallSettings;
   readonly routes: Routes;

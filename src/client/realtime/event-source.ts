@@ -1,5 +1,6 @@
 // An event stream that outlives its connections (HTML standard, section 9.2.3).
 import { performance } from 'node:perf_hooks';
+import type { Roster } from '../../collections/roster.ts';
 import { ArgumentError } from '../../errors/errors.ts';
 import { isBytes } from '../../errors/kinds.ts';
 import type { ServerSentEvent } from '../../http/event-stream.ts';
@@ -48,7 +49,7 @@ const LEAST_BACKOFF_MS = 10;
 
 interface StreamingSession {
   readonly closed: boolean;
-  readonly underWay: Set<Step>;
+  readonly underWay: Roster<Step>;
   request(method: string, url: string | URL, options: RequestOptions): Promise<ClientResponse>;
 }
 

@@ -1,5 +1,6 @@
 // The client's side of the opening handshake (RFC 6455 section 4.1), which is a request like any other.
 import { shown } from '../../body/faults.ts';
+import type { Roster } from '../../collections/roster.ts';
 import { joinFields, OutgoingHeaders } from '../../http/fields.ts';
 import { reasonPhrase } from '../../http/status.ts';
 import { checkOptions, type OptionKinds } from '../../runtime/options.ts';
@@ -51,7 +52,7 @@ const KINDS: OptionKinds<WSConnectOptions> = {
 };
 
 interface UpgradingSession {
-  readonly underWay: Set<Step>;
+  readonly underWay: Roster<Step>;
   requestUpgrade(url: string | URL, options: RequestOptions): Promise<ClientResponse>;
 }
 

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Payload } from '../../body/payload.ts';
 import type { CIMultiDict } from '../../collections/multidict.ts';
+import { Roster } from '../../collections/roster.ts';
 import { ArgumentError } from '../../errors/errors.ts';
 import type { ServerSentEvent } from '../../http/event-stream.ts';
 import { OutgoingHeaders } from '../../http/fields.ts';
@@ -34,7 +35,7 @@ export class ClientSession implements AsyncDisposable {
   readonly connector: BaseConnector;
   readonly cookieJar: AbstractCookieJar;
   /** What closing the session must end. @internal */
-  readonly underWay = new Set<Step>();
+  readonly underWay = new Roster<Step>();
   readonly #headers: OutgoingHeaders;
   readonly #ownsConnector: boolean;
   readonly #environment: Environment | undefined;

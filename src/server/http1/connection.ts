@@ -4,6 +4,7 @@
 import type { Buffer } from 'node:buffer';
 import { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import type { Place } from '../../collections/roster.ts';
 import { HttpProcessingError } from '../../http/errors.ts';
 import type { FieldList } from '../../http/fields.ts';
 import type { MessageSink } from '../../http1/message-parser.ts';
@@ -31,6 +32,7 @@ const MAX_UNPARSED_BYTES = 64 * 1024;
 type Wait = 'first request' | 'next request' | 'head' | 'body' | 'discarding' | 'nothing';
 
 export class Http1Connection implements ServerConnection, SocketOwner, MessageSink<Http1RequestHead> {
+  place?: Place;
   readonly peer: Peer;
   readonly writer: SocketWriter;
   isShuttingDown = false;

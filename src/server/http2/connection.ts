@@ -2,6 +2,7 @@
 // when the connection has been idle, or abused, for long enough.
 import type { ServerHttp2Stream } from 'node:http2';
 import type { Duplex } from 'node:stream';
+import { Roster } from '../../collections/roster.ts';
 import type { FieldList } from '../../http/fields.ts';
 import { Deadline } from '../../runtime/deadline.ts';
 import { setImmediate } from '../../runtime/timers.ts';
@@ -22,7 +23,7 @@ export class Http2Connection implements ServerConnection, SessionOwner {
   readonly #socket: Duplex;
   readonly #session: Session;
   readonly #maxOrphans: number;
-  readonly #open = new Set<Http2Exchange>();
+  readonly #open = new Roster<Http2Exchange>();
   /** Exchanges whose stream has closed while their handler runs on. The peer's stream limit no longer counts them. */
   readonly #orphans = new Set<Http2Exchange>();
   /** Closes an idle connection, and probes a busy one. Pings and other frames do not restart it. */

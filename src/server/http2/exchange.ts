@@ -1,5 +1,6 @@
 // One request and its response on an HTTP/2 stream.
 import type { ServerHttp2Stream } from 'node:http2';
+import type { Place } from '../../collections/roster.ts';
 import type { HttpProcessingError } from '../../http/errors.ts';
 import type { RequestHead } from '../../http/request-head.ts';
 import { setImmediate, soon } from '../../runtime/timers.ts';
@@ -19,6 +20,7 @@ function destroySoon(this: ServerHttp2Stream): void {
 }
 
 export class Http2Exchange extends StreamExchange {
+  place?: Place;
   readonly #stream: ServerHttp2Stream;
   readonly #connection: Http2Connection;
   #isRefusing = false;

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { Roster } from '../../collections/roster.ts';
 import { ArgumentError, kindOf } from '../../errors/errors.ts';
 import type { HttpProcessingError } from '../../http/errors.ts';
 import { currentScope, runInScope, type Scope } from '../../runtime/cancellation.ts';
@@ -95,7 +96,7 @@ export class Server {
   /** Open connections, requests and shielded work. @internal */
   readonly work = new WorkTracker();
   readonly #handlerCancellation: boolean;
-  readonly #connections = new Set<ServerConnection>();
+  readonly #connections = new Roster<ServerConnection>();
   readonly #farewells = new Set<() => void>();
   #stage: 'serving' | 'draining' | 'going away' = 'serving';
   #nextFullWarningAt = 0;

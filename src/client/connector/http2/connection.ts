@@ -5,6 +5,7 @@
 import type { ClientHttp2Session } from 'node:http2';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { Roster } from '../../../collections/roster.ts';
 import type { HeadLimits } from '../../../http1/chunked-reader.ts';
 import { Deadline } from '../../../runtime/deadline.ts';
 import { http2 } from '../../../runtime/lazy.ts';
@@ -54,7 +55,7 @@ export class Http2Connection implements Connection, StreamOwner {
   readonly #session: ClientHttp2Session;
   readonly #socket: Duplex;
   readonly #owner: ConnectionOwner;
-  readonly #exchanges = new Set<Http2Exchange>();
+  readonly #exchanges = new Roster<Http2Exchange>();
   readonly #pingWait = new Deadline(() => this.drain());
   readonly #watchdog: Http2Watchdog;
   #isPinging = false;

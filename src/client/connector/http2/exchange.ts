@@ -2,6 +2,7 @@
 // the end counts only if nothing else has been heard by then.
 import { Buffer } from 'node:buffer';
 import type { ClientHttp2Session, ClientHttp2Stream, IncomingHttpHeaders, OutgoingHttpHeaders } from 'node:http2';
+import type { Place } from '../../../collections/roster.ts';
 import { ArgumentError, UsageError } from '../../../errors/errors.ts';
 import { encodeFieldText, type FieldList, findField } from '../../../http/fields.ts';
 import { trimOws } from '../../../http/grammar.ts';
@@ -37,6 +38,7 @@ export interface StreamOwner {
 }
 
 export class Http2Exchange implements ClientExchange {
+  place?: Place;
   readonly #owner: StreamOwner;
   readonly #isOnUsedConnection: boolean;
   #listener: ExchangeListener | undefined;
