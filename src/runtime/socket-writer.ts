@@ -30,6 +30,7 @@ function flushDue(): void {
 export class SocketWriter {
   readonly #socket: Writable;
   readonly #isEncrypted: boolean;
+  readonly #encoding: BufferEncoding;
   readonly #stallMs: number;
   readonly #onStall: () => void;
   #stall: Deadline | undefined;
@@ -43,9 +44,10 @@ export class SocketWriter {
   #emptied: { promise: Promise<void>; settle: (failure?: Error) => void } | undefined;
 
   /** `onStall` is called when the peer has taken nothing for `stallMs`. The owner calls `fail` when the socket ends. */
-  constructor(socket: Writable, stallMs: number, onStall: () => void) {
+  constructor(socket: Writable, stallMs: number, onStall: () => void, encoding: 'utf8' | 'latin1' = 'utf8') {
     this.#socket = socket;
     this.#isEncrypted = 'encrypted' in socket;
+    this.#encoding = encoding;
     this.#stallMs = stallMs;
     this.#onStall = onStall;
     // The first flush takes its place before the owner listens for data. nock gives a listener one turn to write, and
@@ -62,7 +64,7 @@ export class SocketWriter {
     return this.backlog >= HIGH_WATER_MARK;
   }
 
-  /** Queues text, as UTF-8, or bytes, which must stay unchanged until `flushed()` resolves. */
+  /** Queues text, or bytes, which must stay unchanged until `flushed()` resolves. */
   write(data: string | Uint8Array): void {
     if (this.#failure !== undefined || data.length === 0) return;
     if (typeof data === 'string') this.#text += data;
@@ -107,7 +109,7 @@ export class SocketWriter {
     const last = this.#queuedBytes === 0 && this.#text.length <= SLICE_SIZE ? this.#takeText() : this.#takeSlice();
     // A plain socket nearly always takes a small write at once, and a callback would cost a tick to hear that.
     const expectsWait = this.#isEncrypted || socket.writableCorked > 0 || this.#bytesInFlight < this.backlog;
-    socket.write(last, expectsWait ? this.#onWritten.bind(this) : undefined);
+    socket.write(last, this.#encoding, expectsWait ? this.#onWritten.bind(this) : undefined);
     if (socket.writableCorked > 0) socket.uncork();
     if (socket.writableLength > 0) this.#watchForStall();
     if (expectsWait) return;
@@ -182,7 +184,7 @@ export class SocketWriter {
 
   #queueText(): void {
     if (this.#text === '') return;
-    this.#enqueue(Buffer.from(this.#text));
+    this.#enqueue(Buffer.from(this.#text, this.#encoding));
     this.#text = '';
   }
 

@@ -149,9 +149,9 @@ export class WebSocketConnection implements SocketOwner, ReaderOwner, WriterOwne
     this.writer.fail(this.closedError);
   }
 
-  onMessage(data: Buffer, isBinary: boolean): void {
+  onMessage(data: string | Buffer): void {
     this.#reader.noteDelivery();
-    this.inbox.push(isBinary ? createMessage(WSMsgType.BINARY, data) : createMessage(WSMsgType.TEXT, data.toString()));
+    this.inbox.push(createMessage(typeof data === 'string' ? WSMsgType.TEXT : WSMsgType.BINARY, data));
   }
 
   onPing(data: Buffer): void {

@@ -3,7 +3,8 @@ import type { Buffer } from 'node:buffer';
 import type { Duplex, Writable } from 'node:stream';
 import { Fifo } from '../collections/fifo.ts';
 import type { WebSocketError } from './errors.ts';
-import { createReceiver, type Deflate, explainFault, type FrameSink } from './framing.ts';
+import { createReceiver, type Deflate, explainFault, type FrameSink, payloadLimit } from './framing.ts';
+import { type GeneralParser, SmallFrames } from './small-frames.ts';
 import { Trickle } from './trickle.ts';
 
 /** Deflate expands a thousandfold, so compressed input goes in by slices, and can be held back between them. */
@@ -19,12 +20,13 @@ export interface ReaderOwner extends FrameSink {
   onEof(): void;
 }
 
-export class FrameReader {
+export class FrameReader implements GeneralParser {
   /** Whether the owner has asked for no more messages for now. */
   isHeld = false;
   readonly #socket: Duplex;
   readonly #owner: ReaderOwner;
-  // Made by the first byte, since many connections only listen.
+  // Made when first needed, since many connections only listen.
+  #smallFrames: SmallFrames | undefined;
   #receiver: Writable | undefined;
   #waiting: Fifo<Buffer> | undefined;
   #readsSinceDelivery = 0;
@@ -41,11 +43,11 @@ export class FrameReader {
 
   feed(chunk: Buffer): void {
     if (++this.#readsSinceDelivery > MANY_READS) {
-      this.#trickle ??= new Trickle((piece) => this.#parse(piece));
+      this.#trickle ??= new Trickle((piece) => this.#take(piece));
       this.#trickle.add(chunk);
     } else {
       this.#trickle?.flush();
-      this.#parse(chunk);
+      this.#take(chunk);
     }
   }
 
@@ -72,18 +74,29 @@ export class FrameReader {
     this.#setPaused(false);
   }
 
-  #parse(chunk: Buffer): void {
+  get isIdle(): boolean {
+    return !this.#isStopped && !this.#isInflating && this.#waiting?.first === undefined;
+  }
+
+  parse(bytes: Buffer): void {
     if (this.#isStopped) return;
     const owner = this.#owner;
     this.#receiver ??= createReceiver(owner, owner.isServer, owner.settings.maxMsgSize, owner.deflate);
     if (owner.deflate === undefined) {
-      this.#receiver.write(chunk);
+      this.#receiver.write(bytes);
       if (this.#receiver.errored) this.#fail(this.#receiver.errored);
     } else {
       this.#waiting ??= new Fifo();
-      this.#waiting.push(chunk);
+      this.#waiting.push(bytes);
       this.#advance();
     }
+  }
+
+  #take(chunk: Buffer): void {
+    if (this.#isStopped) return;
+    const owner = this.#owner;
+    this.#smallFrames ??= new SmallFrames(owner, this, owner.isServer, payloadLimit(owner.settings.maxMsgSize));
+    this.#smallFrames.feed(chunk);
   }
 
   #advance(): void {

@@ -106,7 +106,7 @@ export class FrameWriter {
 
   /** Made by the first frame. */
   get #out(): SocketWriter {
-    this.#socketWriter ??= new SocketWriter(this.#socket, this.#sendTimeoutMs, this.#onStall.bind(this));
+    this.#socketWriter ??= new SocketWriter(this.#socket, this.#sendTimeoutMs, this.#onStall.bind(this), 'latin1');
     return this.#socketWriter;
   }
 
@@ -159,6 +159,6 @@ export class FrameWriter {
   /** For control frames that nobody waits for, and whose `data` does not change. */
   #queue(opcode: number, data: FramePayload): void {
     if (this.#hasSentClose) return;
-    for (const piece of encodeFrame(opcode, data, !this.#owner.isServer, false)) this.#out.write(piece as Uint8Array);
+    for (const piece of encodeFrame(opcode, data, !this.#owner.isServer, false)) this.#out.write(piece as FramePayload);
   }
 }

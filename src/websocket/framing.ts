@@ -32,9 +32,9 @@ interface Library {
 
 const ws = lazyModule<Library>('ws');
 
-const FIN = 0x80;
+export const FIN = 0x80;
 /** In a frame's second byte: the length is in the next two. */
-const EXTENDED_LENGTH = 126;
+export const EXTENDED_LENGTH = 126;
 /** A payload this long is worth copying, and fits a 16-bit length even at three bytes a character. */
 export const SMALL_PAYLOAD = 16 * 1024;
 
@@ -42,14 +42,14 @@ const DEFLATE = 'permessage-deflate';
 export const DEFLATE_OFFER = `${DEFLATE}; client_max_window_bits`;
 
 export interface FrameSink {
-  onMessage(data: Buffer, isBinary: boolean): void;
+  onMessage(data: string | Buffer): void;
   onPing(data: Buffer): void;
   onPong(data: Buffer): void;
   onClose(code: number, reason: Buffer): void;
 }
 
 /** Even with the limit off, a text must fit in a string; `ws` also needs the number to fit in 31 bits. */
-function payloadLimit(maxMsgSize: number): number {
+export function payloadLimit(maxMsgSize: number): number {
   return Math.min(Math.ceil(limitOf(maxMsgSize)), constants.MAX_STRING_LENGTH);
 }
 
@@ -64,7 +64,7 @@ export function createReceiver(sink: FrameSink, isServer: boolean, maxMsgSize: n
     maxFragments: Math.max(65_536, maxPayload / 256),
     maxBufferedChunks: Math.max(16_384, maxPayload / 256),
   })
-    .on('message', (data, isBinary) => sink.onMessage(data, isBinary))
+    .on('message', (data, isBinary) => sink.onMessage(isBinary ? data : data.toString()))
     .on('ping', (data) => sink.onPing(data))
     .on('pong', (data) => sink.onPong(data))
     .on('conclude', (code, reason) => sink.onClose(code, reason))
@@ -93,20 +93,24 @@ export function explainFault(cause: NodeJS.ErrnoException, maxMsgSize: number): 
   }
 }
 
-/** One whole frame, in one piece or two. The second may be `data` itself, which is never changed. */
+/** One whole frame, in one piece or two. A string is Latin-1. The second may be `data` itself, which is not changed. */
 export function encodeFrame(
   opcode: number,
   data: Uint8Array | string,
   mask: boolean,
   isCompressed: boolean,
-): [Buffer, Uint8Array?] {
+): [Buffer | string, Uint8Array?] {
   if (!mask && !isCompressed && data.length <= SMALL_PAYLOAD) return [smallFrame(opcode, data)];
   return ws().Sender.frame(data, { fin: true, opcode, mask, readOnly: true, rsv1: isCompressed });
 }
 
-/** A server's usual frame, in one allocation where `Sender.frame` needs two and a third to join them. */
-function smallFrame(opcode: number, data: Uint8Array | string): Buffer {
+/** A server's usual frame, in one buffer where `Sender.frame` needs three, and for ASCII text in none. */
+function smallFrame(opcode: number, data: Uint8Array | string): Buffer | string {
   const size = typeof data === 'string' ? Buffer.byteLength(data) : data.length;
+  if (typeof data === 'string' && size === data.length) {
+    if (size < EXTENDED_LENGTH) return String.fromCharCode(FIN | opcode, size) + data;
+    return String.fromCharCode(FIN | opcode, EXTENDED_LENGTH, size >> 8, size & 0xff) + data;
+  }
   const start = size < EXTENDED_LENGTH ? 2 : 4;
   const frame = Buffer.allocUnsafe(start + size);
   frame[0] = FIN | opcode;
