@@ -40,6 +40,7 @@ function isOws(code: number): boolean {
 
 /** The members of a comma-separated list of tokens, in lower case. */
 export function tokenList(value: string): string[] {
+  if (isToken(value)) return [value.toLowerCase()];
   return value
     .toLowerCase()
     .split(',')

@@ -1,5 +1,5 @@
-// Most messages are one small frame that arrives whole, and reading those here takes a fraction of the time that the
-// general parser needs. Every other frame goes to that parser untouched, and so does every judgement of a fault.
+// Most messages and all pings are one small frame that arrives whole. Reading those here takes a fraction of the time
+// and memory that the general parser needs. Every other frame goes to that parser untouched, and so does every fault.
 import { Buffer } from 'node:buffer';
 import { EXTENDED_LENGTH, FIN, type FrameSink } from './framing.ts';
 import { WSMsgType } from './message.ts';
@@ -42,7 +42,7 @@ export class SmallFrames {
     let start = this.#missing;
     for (let size = payloadSize(bytes, start); size >= 0; size = payloadSize(bytes, start)) {
       const end = lengthEnd(bytes, start) + (bytes[start + 1] & MASKED ? MASK_SIZE : 0) + size;
-      if (end <= bytes.length && this.#isSmallMessage(bytes, start, size) && general.isIdle) {
+      if (end <= bytes.length && this.#isSmall(bytes, start, size) && general.isIdle) {
         if (dealtWith < start) general.parse(bytes.subarray(dealtWith, start));
         dealtWith = general.isIdle && this.#deliver(bytes, bytes[start] & OPCODE, end - size, end) ? end : start;
       } else if ((bytes[start] & OPCODE) < WSMsgType.CLOSE) this.#isAmongFragments = (bytes[start] & FIN) === 0;
@@ -53,9 +53,12 @@ export class SmallFrames {
     if (dealtWith < Math.min(start, bytes.length)) general.parse(bytes.subarray(dealtWith, start));
   }
 
-  #isSmallMessage(bytes: Buffer, start: number, size: number): boolean {
+  #isSmall(bytes: Buffer, start: number, size: number): boolean {
     if (size > this.#largest || this.#isAmongFragments || (bytes[start + 1] & MASKED) !== this.#maskBit) return false;
-    return bytes[start] === (FIN | WSMsgType.TEXT) || bytes[start] === (FIN | WSMsgType.BINARY);
+    // Any reserved bit, or the lack of FIN, leaves a number that is no opcode.
+    const opcode = bytes[start] ^ FIN;
+    if (opcode === WSMsgType.PING || opcode === WSMsgType.PONG) return (bytes[start + 1] & ~MASKED) < EXTENDED_LENGTH;
+    return opcode === WSMsgType.TEXT || opcode === WSMsgType.BINARY;
   }
 
   /** Returns whether the payload from `start` to `end` was sound. */
@@ -63,10 +66,14 @@ export class SmallFrames {
     if (this.#maskBit) toggleMask(bytes, start, end);
     const data = opcode === WSMsgType.TEXT ? bytes.toString('utf8', start, end) : bytes.subarray(start, end);
     // The replacement character stands for bad UTF-8, unless it was sent.
-    const isSound = typeof data !== 'string' || !data.includes('\ufffd');
-    if (isSound) this.#sink.onMessage(data);
-    else if (this.#maskBit) toggleMask(bytes, start, end);
-    return isSound;
+    if (typeof data === 'string' && data.includes('\ufffd')) {
+      if (this.#maskBit) toggleMask(bytes, start, end);
+      return false;
+    }
+    if (opcode === WSMsgType.PING) this.#sink.onPing(data as Buffer);
+    else if (opcode === WSMsgType.PONG) this.#sink.onPong(data as Buffer);
+    else this.#sink.onMessage(data);
+    return true;
   }
 }
 

@@ -57,6 +57,7 @@ const ACCEPTED = [
     ['a'],
   ],
   ['a byte-order mark, NUL and the last code point', [[TEXT, '\ufeff\0\u{10ffff}']], ['\ufeff\0\u{10ffff}']],
+  ['the replacement character', [[TEXT, 'a\ufffd']], ['a\ufffd']],
   ['bytes that are not UTF-8', [[BINARY, hex('ff')]], [hex('ff')]],
   ['a message at the limit', [[TEXT, '12345']], ['12345'], { maxMsgSize: 5 }],
   [
@@ -90,6 +91,7 @@ const REFUSED = [
   ...[3, 7, 11, 15].map((opcode) => [`the opcode ${opcode}`, [[opcode]], 1002]),
   ['the wrong masking', [[TEXT, 'a', { wrongMask: true }]], 1002],
   ['a ping of 126 bytes', [[PING, 'x'.repeat(126)]], 1002],
+  ['a pong of 126 bytes', [[PONG, 'x'.repeat(126)]], 1002],
   ['a fragmented ping', [[PING, '', MORE]], 1002],
   ['a compressed ping', [[PING, '', COMPRESSED]], 1002, { compress: true }],
   ['a continuation of nothing', [[CONTINUATION, 'a']], 1002],
@@ -160,10 +162,12 @@ for (const [end, connect] of Object.entries(ENDS)) {
     test('frames each length in its shortest form, masked only by a client', async (t) => {
       const { ws, send, next, wire, peerFrame } = await connect(t);
       const echoing = echo(ws);
-      for (const size of [0, 125, 126, 127, 16_384, 16_385, 65_535, 65_536]) {
+      for (const size of [0, 125, 126, 127, 1024, 1025, 16_384, 16_385, 65_535, 65_536]) {
         for (const [opcode, data] of [
           [BINARY, randomBytes(size)],
           [TEXT, Buffer.from('€'.repeat(size))],
+          [TEXT, Buffer.from('é'.repeat(size))],
+          [TEXT, Buffer.from('e'.repeat(size))],
         ]) {
           const before = wire.socket.bytesRead;
           send([opcode, data]);
@@ -198,6 +202,39 @@ for (const [end, connect] of Object.entries(ENDS)) {
       );
       await fc.assert(property, { seed: 6455, numRuns: 60 });
     });
+
+    for (const compress of [false, true]) {
+      test(`keeps frames of every kind in order, wherever reads end, with compress: ${compress}`, async (t) => {
+        const { ws, wire, peerFrame } = await connect(t, { compress, autoping: false });
+        const text = fc.string({ unit: fc.constantFrom('a', 'é', '\ufffd', '\u{1f600}', '\x81\x01') });
+        const kinds = {
+          text: (data) => [TEXT, data, [peerFrame(TEXT, data)]],
+          bytes: (data) => [BINARY, data, [peerFrame(BINARY, data)]],
+          medium: (data) => kinds.text(data.padEnd(200, 'm')),
+          large: (data) => kinds.bytes(data.padEnd(2000, 'l')),
+          ping: (data) => [PING, data, [peerFrame(PING, data)]],
+          pong: (data) => [PONG, data, [peerFrame(PONG, data)]],
+          fragments: (data) => [TEXT, data + data, [peerFrame(TEXT, data, MORE), peerFrame(CONTINUATION, data)]],
+          ...(compress && { squeezed: (data) => [TEXT, data, [peerFrame(TEXT, deflated(data), COMPRESSED)]] }),
+        };
+        const messages = fc.array(fc.tuple(fc.constantFrom(...Object.keys(kinds)), text), { minLength: 4 });
+        const reads = fc.array(fc.oneof(fc.integer({ min: 1, max: 5 }), fc.integer({ min: 6, max: 300 })));
+        const property = fc.asyncProperty(messages, reads, async (chosen, sizes) => {
+          const sent = chosen.map(([kind, data]) => kinds[kind](data));
+          let rest = Buffer.concat(sent.flatMap(([, , frames]) => frames));
+          for (const size of [...sizes, rest.length]) {
+            wire.send(rest.subarray(0, size));
+            rest = rest.subarray(size);
+            await setImmediate();
+          }
+          for (const [type, data] of sent) {
+            const message = await ws.receive();
+            assert.deepEqual([message.type, String(message.data)], [type, data]);
+          }
+        });
+        await fc.assert(property, { seed: 7692, numRuns: 200 });
+      });
+    }
 
     test('reads a long message that comes a byte at a time', async (t) => {
       const { ws, wire, send, peerFrame } = await connect(t);
