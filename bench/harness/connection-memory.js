@@ -1,7 +1,7 @@
 import { setTimeout } from 'node:timers/promises';
 import { DRIVER, startProgram } from './processes.js';
 
-/** The server's resident memory while it holds `count` idle connections of `kind`. */
+/** The server's resident memory while it holds `count` idle connections of `kind`, a second after the last. */
 export async function memoryHolding(server, kind, count) {
   const before = server.residentMegabytes();
   await startProgram(DRIVER, 'hold-connections.js', kind, server.port, count).nextLine();

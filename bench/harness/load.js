@@ -44,7 +44,9 @@ export async function wrk(server, request, { seconds, warmUpSeconds }) {
   };
   await verify();
   await load(warmUpSeconds);
+  const usedBefore = server.processorMicroseconds();
   const { requests, microseconds, p99 } = await load(seconds);
+  const used = server.processorMicroseconds() - usedBefore;
   const peak = server.peakMegabytes();
   await verify();
   const lines = [
@@ -64,7 +66,12 @@ export async function wrk(server, request, { seconds, warmUpSeconds }) {
           pipeline,
           seconds,
         );
-  return { 'requests/s': (requests * 1e6) / microseconds, ...latency, 'peak MB': peak };
+  return {
+    'requests/s': (requests * 1e6) / microseconds,
+    'µs a request': used / requests,
+    ...latency,
+    'peak MB': peak,
+  };
 }
 
 export async function h2load(server, { path, expected }, { seconds, warmUpSeconds }) {

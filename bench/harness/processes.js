@@ -41,6 +41,7 @@ export function start(core, command, ...args) {
       if (code !== 0) throw new Error(`${command} ${args.join(' ')} failed (${code ?? signal})\n${text}`);
       return text;
     },
+    processorMicroseconds: () => processorMicroseconds(child.pid),
     peakMegabytes: () => megabytes(child.pid, 'VmHWM'),
     residentMegabytes: () => megabytes(child.pid, 'VmRSS'),
   };
@@ -82,6 +83,12 @@ export async function stopAll() {
   await Promise.all([...running].map(({ child, closed }) => child.kill('SIGKILL') && closed));
   for (const folder of folders) rmSync(folder, { recursive: true });
   folders.clear();
+}
+
+/** Of all its threads, in user and kernel mode. Linux counts hundredths of a second. */
+function processorMicroseconds(pid) {
+  const [user, kernel] = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ').slice(11, 13);
+  return (Number(user) + Number(kernel)) * 10_000;
 }
 
 function megabytes(pid, field) {

@@ -36,7 +36,8 @@ function compressing(name, title, accepted, variants = []) {
 
 export const everydayScenarios = [
   compressing('gzip', '17 KB of JSON, compressed with gzip', 'gzip'),
-  compressing('compress', "the same with a browser's Accept-Encoding", 'gzip, deflate, br, zstd', [
+  compressing('brotli', 'the same for a browser that accepts brotli but not zstd', 'gzip, deflate, br'),
+  compressing('compress', 'the same for a browser that accepts zstd too', 'gzip, deflate, br, zstd', [
     'aiowire, zstd first',
   ]),
   againstFastify('not-found', 'a path that matches nothing', 1.5, { path: '/no/such/page', status: 404 }),

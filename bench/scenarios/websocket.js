@@ -1,5 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
+import { setTimeout } from 'node:timers/promises';
 import { memoryHolding } from '../harness/connection-memory.js';
 import { DRIVER, programPath, scratchFolder, start, startServer } from '../harness/processes.js';
 
@@ -53,6 +54,13 @@ export const webSocketScenarios = [
     title: '10,000 idle sockets',
     contenders,
     goals: [{ metric: 'resident MB', peer: 'ws', atMost: 1.1 }],
-    run: async (name) => memoryHolding(await serve(name, 'echo'), 'websocket', 10_000),
+    maxRounds: 3,
+    async run(name) {
+      const server = await serve(name, 'echo');
+      const figures = await memoryHolding(server, 'websocket', 10_000);
+      // By then V8 has given back the young heap, which grew while the sockets were opening.
+      await setTimeout(20_000);
+      return { ...figures, 'MB 20 s later': server.residentMegabytes() };
+    },
   },
 ];
