@@ -1,5 +1,6 @@
 // A promise cannot be killed, so cancellation is a signal. A scope makes one ambient for everything started under it.
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { type Member, Roster } from '../collections/roster.ts';
 import type { WorkTracker } from './work.ts';
 
 /** Whatever waits takes a signal, and rejects with its reason when it aborts. */
@@ -34,25 +35,31 @@ export function runInScope<T>(scope: Scope | undefined, fn: () => T): T {
   return scopes.run(scope, fn);
 }
 
-const listenersBySignal = new WeakMap<AbortSignal, Set<(reason: unknown) => void>>();
+interface AbortWait extends Member {
+  readonly listener: (reason: unknown) => void;
+}
+
+const waitsBySignal = new WeakMap<AbortSignal, Roster<AbortWait>>();
 
 /**
  * Calls `listener` when `signal` aborts, until the returned function is called. Any number of waits share one
  * event listener, so that a signal given to a thousand requests draws no leak warning.
  */
 export function onAbort(signal: AbortSignal, listener: (reason: unknown) => void): () => void {
-  let listeners = listenersBySignal.get(signal);
-  if (listeners === undefined) {
-    const created = new Set<(reason: unknown) => void>();
-    const notify = (): void => {
-      for (const each of created) each(signal.reason);
-    };
-    signal.addEventListener('abort', notify, { once: true });
-    listenersBySignal.set(signal, created);
-    listeners = created;
-  }
-  listeners.add(listener);
-  return () => listeners.delete(listener);
+  const waits = waitsBySignal.get(signal) ?? startWaits(signal);
+  const wait: AbortWait = { listener, place: undefined };
+  waits.add(wait);
+  return () => waits.delete(wait);
+}
+
+function startWaits(signal: AbortSignal): Roster<AbortWait> {
+  const waits = new Roster<AbortWait>();
+  const notify = (): void => {
+    for (const { listener } of waits) listener(signal.reason);
+  };
+  signal.addEventListener('abort', notify, { once: true });
+  waitsBySignal.set(signal, waits);
+  return waits;
 }
 
 /** Stops waiting for `promise` when `signal` aborts. The work behind it goes on. */
