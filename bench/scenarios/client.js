@@ -28,7 +28,10 @@ export const clientScenarios = [
     name: 'client',
     title: 'GET and `json()` from nginx, 64 in flight',
     contenders: ['aiowire', PEER, 'fetch', 'got'],
-    goals: [{ metric: 'requests/s', peer: PEER, atLeast: 1.2 }],
+    goals: [
+      { metric: 'requests/s', peer: PEER, atLeast: 1.2 },
+      { metric: 'peak MB', peer: PEER, atMost: 0.7 },
+    ],
     run: ask('json', '/user'),
   },
   {
