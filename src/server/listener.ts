@@ -14,8 +14,6 @@ import { Http2Connection } from './http2/connection.ts';
 import type { Http2Limits } from './http2/options.ts';
 import { PrefaceSniffer } from './http2/preface-sniffer.ts';
 
-const SOCKET_OPTIONS = { allowHalfOpen: true, noDelay: true };
-
 /** Node's options for a TLS server: `cert` and `key`, and whatever else is needed. */
 export type ServerTlsOptions = Tls.TlsOptions;
 
@@ -49,7 +47,7 @@ export class Listener {
       acceptConnection(socket, host, http2);
     };
     if (tlsOptions === undefined) {
-      this.#server = createServer(SOCKET_OPTIONS, (socket) => {
+      this.#server = createServer({ allowHalfOpen: true }, (socket) => {
         if (host.cap?.admit(socket) !== false) accept(socket);
       });
     } else {

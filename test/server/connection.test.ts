@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
+import { connect as connectHttp2 } from 'node:http2';
+import { Socket } from 'node:net';
 import { test } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
 import { connect } from 'node:tls';
@@ -269,4 +271,49 @@ test('a pipelined request does not inherit the async context of the one before',
   });
   const wire = (await server.dial()).send(get() + get());
   assert.deepEqual([(await wire.message()).body, (await wire.message()).body], ['undefined', 'undefined']);
+});
+
+test("Nagle's algorithm is off wherever a write could wait for an earlier one to be acknowledged", async (t) => {
+  const { mock } = t.mock.method(Socket.prototype, 'setNoDelay');
+  let socket;
+  const handler = async (request) => {
+    socket = request.transport;
+    const response = request.path === '/stream' ? new web.StreamResponse() : new web.Response();
+    if (request.path === '/stream') await response.prepare(request);
+    if (request.path === '/upgrade') (await request.upgrade()).end();
+    return response;
+  };
+  const server = await serve(t, handler, { http2: true });
+  const isOff = () => mock.calls.some((call) => call.this === socket && call.arguments[0] !== false);
+  const isOffFor = async (path, headers) => {
+    await (await server.dial()).send(`GET ${path} HTTP/1.1\r\nHost: a\r\n${headers}\r\n`).head();
+    return isOff();
+  };
+  assert.equal(await isOffFor('/', ''), true);
+  assert.equal(await isOffFor('/stream', 'Connection: close\r\n'), true);
+  assert.equal(await isOffFor('/upgrade', 'Connection: close, upgrade\r\nUpgrade: echo\r\n'), true);
+  assert.equal(await isOffFor('/', 'Connection: close\r\n'), false);
+
+  const session = connectHttp2(`http://127.0.0.1:${server.port}`);
+  t.after(() => session.destroy());
+  await once(session.request(), 'response');
+  assert.equal(isOff(), true);
+});
+
+test('responses that differ only in status, reason, type or date each get their own head', async (t) => {
+  let now = Date.UTC(2030, 0, 1);
+  t.mock.method(Date, 'now', () => now);
+  let options;
+  const wire = await (await serve(t, () => new web.Response({ text: 'a', ...options }))).dial();
+  const headFor = async (given) => {
+    options = given;
+    const { line, headers } = await wire.send(get()).message();
+    return [line.slice(9), headers['content-type'].split(';')[0], headers.date.slice(-12, -4)].join(', ');
+  };
+  assert.equal(await headFor({}), '200 OK, text/plain, 00:00:00');
+  assert.equal(await headFor({ reason: 'Fine' }), '200 Fine, text/plain, 00:00:00');
+  assert.equal(await headFor({ status: 201, reason: 'Fine' }), '201 Fine, text/plain, 00:00:00');
+  assert.equal(await headFor({ contentType: 'text/css' }), '200 OK, text/css, 00:00:00');
+  now += 1000;
+  assert.equal(await headFor({ contentType: 'text/css' }), '200 OK, text/css, 00:00:01');
 });

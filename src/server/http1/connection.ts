@@ -86,6 +86,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   }
 
   onHead(head: Http1RequestHead): void {
+    if (head.keepAlive && !this.#hasServed) this.sendPromptly();
     this.#exchange = new Http1Exchange(head, this);
     this.#isDispatchDue = true;
     this.#isReceivingBody = true;
@@ -131,6 +132,11 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     }
   }
 
+  /** Turns Nagle's algorithm off. One whole response needs no such system call, since closing sends all that waits. */
+  sendPromptly(): void {
+    (this.#socket as Socket).setNoDelay?.(true);
+  }
+
   /** Sends what is queued, earlier responses included, and then closes without a word more. */
   breakOff(withReset: boolean): void {
     if (this.#state === 'open') this.#state = 'closing';
@@ -144,6 +150,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   /** Afterwards nothing refers to this object, so a connection that lasts for days does not carry it. */
   async handOver(exchange: Http1Exchange): Promise<UpgradedConnection> {
     this.#state = 'handing over';
+    this.sendPromptly();
     this.#timer.cancel();
     this.#probe?.cancel();
     this.#socket.pause();

@@ -66,7 +66,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   protected transmitWhole(head: ResponseHead, body: Chunk | undefined): void {
-    this.transmitHead(head);
+    this.#beginResponse(head);
     if (body !== undefined) {
       this.#writer.write(body);
       this.bytesSent += head.contentLength ?? 0;
@@ -75,6 +75,11 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   protected transmitHead(head: ResponseHead): void {
+    this.#connection?.sendPromptly();
+    this.#beginResponse(head);
+  }
+
+  #beginResponse(head: ResponseHead): void {
     const isHttp10 = this.head.version === HttpVersion10;
     // A tunnel has no framing (RFC 9110 section 9.3.6).
     const isTunnel = this.head.method === 'CONNECT' && head.status < 300;
