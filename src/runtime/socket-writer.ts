@@ -67,10 +67,11 @@ export class SocketWriter {
   /** Queues text, or bytes, which must stay unchanged until `flushed()` resolves. */
   write(data: string | Uint8Array): void {
     if (this.#failure !== undefined || data.length === 0) return;
-    if (typeof data === 'string') this.#text += data;
+    // Joining long text to what is there would copy it once more.
+    if (typeof data === 'string' && data.length <= SLICE_SIZE) this.#text += data;
     else {
       this.#queueText();
-      this.#enqueue(data);
+      this.#enqueue(typeof data === 'string' ? Buffer.from(data, this.#encoding) : data);
     }
     if (!this.#scheduled && this.#bytesInFlight === 0) this.#schedule();
   }

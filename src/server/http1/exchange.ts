@@ -13,6 +13,9 @@ import { openingOf } from './head-opening.ts';
 
 const CONTINUE: ResponseHead = { status: 100, reason: 'Continue', fields: [], contentLength: undefined, close: false };
 
+/** More than this, in many pieces, costs the collector more while it waits for the end of the turn than waiting saves. */
+const HELD_STREAM_SIZE = 4096;
+
 export class Http1Exchange extends Exchange implements StreamSource {
   /** Whether the connection serves another request after this one. Final once the response has begun. */
   keepAlive: boolean;
@@ -115,6 +118,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
       this.#writer.write(LAST_CHUNK);
       this.bytesSent += LAST_CHUNK.length;
     }
+    if (this.#writer.backlog > HELD_STREAM_SIZE) this.#writer.flush();
     // Not at once: that would start the next request's handler inside this one's call to `writeEof`.
     soon(() => this.#connection?.responseEnded());
   }

@@ -87,10 +87,10 @@ async function recover(request: Request, error: unknown): Promise<void> {
 async function answerError(request: Request, error: unknown): Promise<void> {
   const { exchange, server, response } = request.context;
   const canAnswer = exchange.phase === 'unanswered' && exchange.failure === undefined;
-  const subject = subjectOf(request);
   if (exchange.failure !== undefined && (error instanceof HTTPException || isCausedBy(error, exchange.failure))) {
-    server.log.debug({}, `${subject} was aborted: ${exchange.failure.message}`);
-  } else if (response?.isDeparture(error)) server.log.debug({}, `${subject} ended: ${(error as Error).message}`);
+    server.log.debug({}, `${subjectOf(request)} was aborted: ${exchange.failure.message}`);
+  } else if (response?.isDeparture(error))
+    server.log.debug({}, `${subjectOf(request)} ended: ${(error as Error).message}`);
   else if (!(canAnswer && error instanceof HTTPException)) reportHandlerError(request, error);
   if (!canAnswer && response !== undefined) response.breakOff(error);
   else if (!canAnswer) exchange.drop(error);
