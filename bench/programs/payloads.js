@@ -35,3 +35,8 @@ export const NOTE_DRAFTS = Array.from({ length: 20 }, () => ({
   text: words(40),
   tags: [words(1), words(1)],
 }));
+export const REPORT_200_KB = orders(1200);
+
+export function* reportLines() {
+  for (const order of REPORT_17_KB) yield `${JSON.stringify(order)}\n`;
+}

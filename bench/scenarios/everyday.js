@@ -3,7 +3,7 @@ import { get } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { wrk } from '../harness/load.js';
 import { startServer } from '../harness/processes.js';
-import { BYTES_64_KB, FORM_20_FIELDS, REPORT_17_KB } from '../programs/payloads.js';
+import { BYTES_64_KB, FORM_20_FIELDS, REPORT_17_KB, REPORT_200_KB, reportLines } from '../programs/payloads.js';
 
 const againstFastify = (name, title, atLeast, request) => ({
   name,
@@ -42,6 +42,11 @@ export const everydayScenarios = [
   ]),
   againstFastify('not-found', 'a path that matches nothing', 1.5, { path: '/no/such/page', status: 404 }),
   againstFastify('buffer', 'a Buffer of 64 KB', 1.05, { path: '/bytes', expected: BYTES_64_KB }),
+  againstFastify('large-json', '200 KB of JSON', 1, { path: '/large', expected: JSON.stringify(REPORT_200_KB) }),
+  againstFastify('stream', '100 lines of JSON from a Node stream', 1, {
+    path: '/lines',
+    expected: [...reportLines()].join(''),
+  }),
   againstFastify('form', 'a URL-encoded form of 20 fields', 1.6, {
     method: 'POST',
     path: '/form',
