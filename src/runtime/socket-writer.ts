@@ -13,6 +13,7 @@ const SLICE_SIZE = 64 * 1024;
 const WORTH_COPYING = 16 * 1024;
 /** One write is cheaper than a gathered one, as long as the joined bytes come from Node's pool. */
 const WORTH_JOINING = Math.min(WORTH_COPYING, Buffer.poolSize / 2);
+const LOW_SURROGATE_FIRST = /^[\udc00-\udfff]/;
 const NOTHING = Buffer.alloc(0);
 
 let due: SocketWriter[] = [];
@@ -83,7 +84,9 @@ export class SocketWriter {
   send(data: string | Uint8Array, prefix = '', suffix = ''): Promise<void> | undefined {
     const borrowed = typeof data !== 'string' && data.length > WORTH_COPYING;
     this.write(prefix);
-    this.write(typeof data === 'string' || borrowed ? data : Buffer.from(data));
+    // Joined to the text before it, half of a surrogate pair could make fewer bytes than the caller has counted.
+    const goesAsItIs = typeof data === 'string' ? !LOW_SURROGATE_FIRST.test(data) : borrowed;
+    this.write(goesAsItIs ? data : Buffer.from(data));
     this.write(suffix);
     return borrowed || this.isFull || this.#failure !== undefined ? this.flushed() : undefined;
   }

@@ -317,3 +317,16 @@ test('responses that differ only in status, reason, type or date each get their 
   now += 1000;
   assert.equal(await headFor({ contentType: 'text/css' }), '200 OK, text/css, 00:00:01');
 });
+
+test('a surrogate pair that is split between two writes takes the bytes that were counted for it', async (t) => {
+  const server = await serve(t, async (request) => {
+    const response = new web.StreamResponse({ headers: { 'Content-Length': '7' } });
+    await response.prepare(request);
+    for (const text of ['\ud83d', '\ude00a']) await response.write(text);
+    return response;
+  });
+  const wire = (await server.dial()).send(get() + get());
+  for (const { status, body } of [await wire.message(), await wire.message()]) {
+    assert.deepEqual([status, Buffer.from(body, 'latin1').toString()], [200, '\ufffd\ufffda']);
+  }
+});
