@@ -7,7 +7,7 @@ export interface Place {
   after: Place | undefined;
 }
 
-/** It can be in one roster at a time. */
+/** It must leave a roster before it is added to any, and no other roster may be asked to delete it. */
 export interface Member {
   /** The roster's to write. */
   place?: Place;

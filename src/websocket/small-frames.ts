@@ -22,7 +22,7 @@ export class SmallFrames {
   readonly #general: GeneralParser;
   readonly #maskBit: number;
   readonly #largest: number;
-  /** The start of a frame, cut before the end of its length. */
+  /** A copy of the start of a frame that was cut before the end of its length. The general parser has had it. */
   #stub: Buffer | undefined;
   /** How many bytes of the last frame are still to come. */
   #missing = 0;
@@ -38,19 +38,21 @@ export class SmallFrames {
   feed(chunk: Buffer): void {
     const bytes = this.#stub === undefined ? chunk : Buffer.concat([this.#stub, chunk]);
     const general = this.#general;
-    let dealtWith = 0;
+    let dealtWith = bytes.length - chunk.length;
     let start = this.#missing;
     for (let size = payloadSize(bytes, start); size >= 0; size = payloadSize(bytes, start)) {
       const end = lengthEnd(bytes, start) + (bytes[start + 1] & MASKED ? MASK_SIZE : 0) + size;
-      if (end <= bytes.length && this.#isSmall(bytes, start, size) && general.isIdle) {
+      const isWhole = start >= dealtWith && end <= bytes.length;
+      if (isWhole && this.#isSmall(bytes, start, size) && general.isIdle) {
         if (dealtWith < start) general.parse(bytes.subarray(dealtWith, start));
-        dealtWith = general.isIdle && this.#deliver(bytes, bytes[start] & OPCODE, end - size, end) ? end : start;
+        const isDelivered = general.isIdle && this.#deliver(bytes, bytes[start] & OPCODE, end - size, end);
+        dealtWith = isDelivered ? end : start;
       } else if ((bytes[start] & OPCODE) < WSMsgType.CLOSE) this.#isAmongFragments = (bytes[start] & FIN) === 0;
       start = end;
     }
     this.#missing = Math.max(0, start - bytes.length);
     this.#stub = start < bytes.length ? Buffer.from(bytes.subarray(start)) : undefined;
-    if (dealtWith < Math.min(start, bytes.length)) general.parse(bytes.subarray(dealtWith, start));
+    if (dealtWith < bytes.length) general.parse(bytes.subarray(dealtWith));
   }
 
   #isSmall(bytes: Buffer, start: number, size: number): boolean {
@@ -61,7 +63,7 @@ export class SmallFrames {
     return opcode === WSMsgType.TEXT || opcode === WSMsgType.BINARY;
   }
 
-  /** Returns whether the payload from `start` to `end` was sound. */
+  /** Delivers the payload from `start` to `end`, or returns false to leave it to the general parser. */
   #deliver(bytes: Buffer, opcode: number, start: number, end: number): boolean {
     if (this.#maskBit) toggleMask(bytes, start, end);
     const data = opcode === WSMsgType.TEXT ? bytes.toString('utf8', start, end) : bytes.subarray(start, end);

@@ -159,6 +159,12 @@ for (const [end, connect] of Object.entries(ENDS)) {
       });
     }
 
+    test('refuses a bad frame by its first two bytes, without waiting for its length', async (t) => {
+      const { wire, next, peerFrame } = await connect(t);
+      wire.send(peerFrame(PING, 'x'.repeat(126)).subarray(0, 2));
+      assert.equal((await next()).code, 1002);
+    });
+
     test('frames each length in its shortest form, masked only by a client', async (t) => {
       const { ws, send, next, wire, peerFrame } = await connect(t);
       const echoing = echo(ws);

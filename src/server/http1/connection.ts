@@ -49,6 +49,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   #isDispatchDue = false;
   #isReceivingBody = false;
   #hasServed = false;
+  #isNagleOn = true;
   #isInPipeline = false;
   #isAdvancing = false;
   #isPaused = false;
@@ -86,7 +87,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   }
 
   onHead(head: Http1RequestHead): void {
-    if (head.keepAlive && !this.#hasServed) this.sendPromptly();
+    if (head.keepAlive) this.disableNagle();
     this.#exchange = new Http1Exchange(head, this);
     this.#isDispatchDue = true;
     this.#isReceivingBody = true;
@@ -132,9 +133,10 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
     }
   }
 
-  /** Turns Nagle's algorithm off. One whole response needs no such system call, since closing sends all that waits. */
-  sendPromptly(): void {
-    (this.#socket as Socket).setNoDelay?.(true);
+  /** A connection that carries one whole response is spared this system call, since closing sends all that waits. */
+  disableNagle(): void {
+    if (this.#isNagleOn) (this.#socket as Socket).setNoDelay?.(true);
+    this.#isNagleOn = false;
   }
 
   /** Sends what is queued, earlier responses included, and then closes without a word more. */
@@ -150,7 +152,7 @@ export class Http1Connection implements ServerConnection, SocketOwner, MessageSi
   /** Afterwards nothing refers to this object, so a connection that lasts for days does not carry it. */
   async handOver(exchange: Http1Exchange): Promise<UpgradedConnection> {
     this.#state = 'handing over';
-    this.sendPromptly();
+    this.disableNagle();
     this.#timer.cancel();
     this.#probe?.cancel();
     this.#socket.pause();

@@ -13,7 +13,7 @@ import { openingOf } from './head-opening.ts';
 
 const CONTINUE: ResponseHead = { status: 100, reason: 'Continue', fields: [], contentLength: undefined, close: false };
 
-/** More than this, in many pieces, costs the collector more while it waits for the end of the turn than waiting saves. */
+/** A finished stream with more than this queued goes at once: its many pieces would burden the collector. */
 const HELD_STREAM_SIZE = 4096;
 
 export class Http1Exchange extends Exchange implements StreamSource {
@@ -78,7 +78,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
   }
 
   protected transmitHead(head: ResponseHead): void {
-    this.#connection?.sendPromptly();
+    this.#connection?.disableNagle();
     this.#beginResponse(head);
   }
 

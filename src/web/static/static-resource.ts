@@ -133,9 +133,9 @@ export class StaticResource extends AbstractResource {
 
   async #open(request: Request, names: string[]): Promise<FileResponse | { directory: string }> {
     const kept = this.#root.findKept(names);
-    // A located path has no links, so one that is there now was put there after the check.
     const representation = await (kept === undefined
-      ? openRepresentation(request, await this.#root.locate(names), 'refuse')
+      ? // A located path has no links, so one that is there now was put there after the check.
+        openRepresentation(request, await this.#root.locate(names), 'refuse')
       : represent(request, kept.path, new OpenFile(kept, kept.stats)));
     if (representation.file.stats.isDirectory()) return { directory: representation.path };
     if (!representation.file.stats.isFile()) throw new HTTPForbidden();

@@ -19,7 +19,7 @@ export class StaticRoot {
   readonly #path: string;
   /** Where `#path` led when that was last looked up. */
   #realPath: string;
-  /** `#path` as a real path would spell it. Absent if it has a `..`, whose meaning depends on links. */
+  /** `#path` without `.` and doubled slashes. Absent if it has a `..`, whose meaning depends on links. */
   readonly #plainPath: string | undefined;
   readonly #followSymlinks: boolean;
   readonly #showDotfiles: boolean;
@@ -49,7 +49,7 @@ export class StaticRoot {
   }
 
   /**
-   * The file in memory that `names` lead to, if no link is on the way. That takes one system call for each name,
+   * The file in memory that `names` lead to, if no link lies below the root. That takes one system call for each name,
    * where `locate` makes one more for each folder from the top down to the root.
    */
   findKept(names: readonly string[]): KeptFile | undefined {
