@@ -41,6 +41,7 @@ export class SocketWriter {
   #queuedBytes = 0;
   #bytesInFlight = 0;
   #scheduled = false;
+  #isHeld = false;
   #failure: Error | undefined;
   #emptied: { promise: Promise<void>; settle: (failure?: Error) => void } | undefined;
 
@@ -108,7 +109,7 @@ export class SocketWriter {
   /** Writes now what would otherwise go at the end of this turn. */
   flush(): void {
     this.#scheduled = false;
-    if (this.#bytesInFlight > 0 || this.backlog === 0) return;
+    if (this.#isHeld || this.#bytesInFlight > 0 || this.backlog === 0) return;
     const socket = this.#socket;
     const last = this.#queuedBytes === 0 && this.#text.length <= SLICE_SIZE ? this.#takeText() : this.#takeSlice();
     // A plain socket nearly always takes a small write at once, and a callback would cost a tick to hear that.
@@ -119,6 +120,12 @@ export class SocketWriter {
     if (expectsWait) return;
     if (socket.writableLength > 0) socket.write(NOTHING, this.#onWritten.bind(this));
     else if (socket.writable) this.#onWritten();
+  }
+
+  /** While it is held, everything waits in the queue. */
+  hold(isHeld: boolean): void {
+    this.#isHeld = isHeld;
+    if (!isHeld && !this.#scheduled && this.backlog > 0) this.#schedule();
   }
 
   /** Drops what is queued and rejects every wait, now and later. */

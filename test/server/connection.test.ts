@@ -6,6 +6,7 @@ import { Socket } from 'node:net';
 import { test } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
 import { connect } from 'node:tls';
+import { Worker } from 'node:worker_threads';
 import * as web from 'aiowire/web';
 import { ca, serverTls } from '../support/certificates.ts';
 import { captureLogs } from '../support/logs.ts';
@@ -329,4 +330,27 @@ test('a surrogate pair that is split between two writes takes the bytes that wer
   for (const { status, body } of [await wire.message(), await wire.message()]) {
     assert.deepEqual([status, Buffer.from(body, 'latin1').toString()], [200, '\ufffd\ufffda']);
   }
+});
+
+test('a peer that leaves as soon as a stream begins is noticed, however busy the server is', async (t) => {
+  const noticed = latch();
+  const server = await serve(t, async (request) => {
+    const response = new web.StreamResponse();
+    await response.prepare(request);
+    // After each turn's writes, the server stalls until the peer has had its chance to read and leave.
+    for (let turn = 0; turn < 2; turn++) {
+      await setImmediate();
+      Atomics.wait(hasLeft, 0, 0, 200);
+    }
+    await aborted(request.signal);
+    noticed.resolve(request.signal.reason);
+    return response;
+  });
+  const hasLeft = new Int32Array(new SharedArrayBuffer(4));
+  const peer = `const { port, request, hasLeft } = require('node:worker_threads').workerData;
+    const socket = require('node:net').connect(port, '127.0.0.1', () => socket.write(request));
+    socket.on('data', () => socket.destroy());
+    socket.on('close', () => Atomics.notify(hasLeft, 0, Atomics.store(hasLeft, 0, 1)));`;
+  new Worker(peer, { eval: true, execArgv: [], workerData: { port: server.port, request: get(), hasLeft } });
+  assert.equal((await noticed).name, 'RequestAbortedError');
 });

@@ -80,27 +80,15 @@ export class Http1Exchange extends Exchange implements StreamSource {
   protected transmitHead(head: ResponseHead): void {
     this.#connection?.disableNagle();
     this.#beginResponse(head);
-  }
-
-  #beginResponse(head: ResponseHead): void {
-    const isHttp10 = this.head.version === HttpVersion10;
-    // A tunnel has no framing (RFC 9110 section 9.3.6).
-    const isTunnel = this.head.method === 'CONNECT' && head.status < 300;
-    let lastLines = isTunnel || head.contentLength === undefined ? '' : lengthLine(head.contentLength);
-    if (isTunnel || (head.contentLength === undefined && this.sendsBody)) {
-      this.#framing = isHttp10 || isTunnel ? 'close' : 'chunked';
-      if (this.#framing === 'chunked') lastLines += 'Transfer-Encoding: chunked\r\n';
-    }
-    // A peer that was not asked for its body may send it or not, so the next request could not be found.
-    if (head.close || this.#framing === 'close' || this.awaitsContinue || this.#connection?.isShuttingDown) {
-      this.keepAlive = false;
-    }
-    if (!this.keepAlive) lastLines += 'Connection: close\r\n';
-    else if (isHttp10) lastLines += 'Connection: keep-alive\r\n';
-    this.#writeHead(head, lastLines);
     if (this.#framing !== 'chunked') return;
+    // Sent any sooner, the head could draw a quick peer's FIN in the same read as one that came with the request.
+    const writer = this.#writer;
+    writer.hold(true);
     afterInput(() => {
       this.hasShownStream = true;
+      if (this.phase !== 'streaming') return;
+      writer.hold(false);
+      writer.flush();
     });
   }
 
@@ -118,6 +106,7 @@ export class Http1Exchange extends Exchange implements StreamSource {
       this.#writer.write(LAST_CHUNK);
       this.bytesSent += LAST_CHUNK.length;
     }
+    this.#writer.hold(false);
     if (this.#writer.backlog > HELD_STREAM_SIZE) this.#writer.flush();
     // Not at once: that would start the next request's handler inside this one's call to `writeEof`.
     soon(() => this.#connection?.responseEnded());
@@ -139,6 +128,24 @@ export class Http1Exchange extends Exchange implements StreamSource {
 
   get #writer(): SocketWriter {
     return (this.#connection as Http1Connection).writer;
+  }
+
+  #beginResponse(head: ResponseHead): void {
+    const isHttp10 = this.head.version === HttpVersion10;
+    // A tunnel has no framing (RFC 9110 section 9.3.6).
+    const isTunnel = this.head.method === 'CONNECT' && head.status < 300;
+    let lastLines = isTunnel || head.contentLength === undefined ? '' : lengthLine(head.contentLength);
+    if (isTunnel || (head.contentLength === undefined && this.sendsBody)) {
+      this.#framing = isHttp10 || isTunnel ? 'close' : 'chunked';
+      if (this.#framing === 'chunked') lastLines += 'Transfer-Encoding: chunked\r\n';
+    }
+    // A peer that was not asked for its body may send it or not, so the next request could not be found.
+    if (head.close || this.#framing === 'close' || this.awaitsContinue || this.#connection?.isShuttingDown) {
+      this.keepAlive = false;
+    }
+    if (!this.keepAlive) lastLines += 'Connection: close\r\n';
+    else if (isHttp10) lastLines += 'Connection: keep-alive\r\n';
+    this.#writeHead(head, lastLines);
   }
 
   #writeHead(head: ResponseHead, lastLines: string): void {
