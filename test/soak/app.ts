@@ -69,7 +69,8 @@ export function mixedApp(folder) {
       return new web.Response();
     }),
     web.get('/events', async (request) => {
-      const stream = new web.EventSourceResponse();
+      // Behind the relay, a peer that left with its request looks half-closed, and only further writes find it out.
+      const stream = new web.EventSourceResponse({ keepAliveMs: 3000 });
       await stream.prepare(request);
       for (let id = 0; id < 5; id++) await stream.send({ id, data: String(sizeOf(request)) });
       await stream.wait();
